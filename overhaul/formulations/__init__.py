@@ -1,0 +1,1 @@
+"""A subpackage per problem, a module per variant, and the blocks that they share."""

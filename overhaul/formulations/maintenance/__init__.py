@@ -1,0 +1,1 @@
+"""The maintenance rules and searches shared by every problem that schedules outages."""

@@ -1,0 +1,1 @@
+"""Reading and writing, importers, seeded generators and the bundled cases."""

@@ -1,0 +1,55 @@
+"""What a problem is: the sections it needs, its options, and the evaluator that judges it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, Generic, TypeVar
+
+from pydantic import BaseModel, ConfigDict
+
+from overhaul.errors import Fault, InputError, unknown
+from overhaul.models.result import Decisions, Evaluation, Sense
+from overhaul.models.schema import Instance
+
+
+class Options(BaseModel):
+    """The keys that `--set` takes. A formulation's options extend its problem's."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+
+
+@dataclass(frozen=True)
+class Problem(Generic[OptionsT]):
+    name: str
+    summary: str
+    options: type[OptionsT]
+    missing: Callable[[Instance, OptionsT], Iterable[Fault]]
+    """What the instance lacks for this problem."""
+    sense: Callable[[OptionsT], Sense]
+    evaluate: Callable[[Instance, Decisions | None, OptionsT], Evaluation]
+    """Judges a plan; None is the plan in which nothing is out."""
+
+    def require(self, instance: Instance, options: OptionsT) -> None:
+        if faults := list(self.missing(instance, options)):
+            raise InputError(faults)
+
+
+_MODULES = {
+    "gms": "overhaul.models.gms",
+}
+
+
+def problem_names() -> list[str]:
+    return list(_MODULES)
+
+
+def get_problem(name: str) -> Problem[Any]:
+    if name not in _MODULES:
+        raise InputError(unknown("problem", name, _MODULES))
+    problem: Problem[Any] = import_module(_MODULES[name]).PROBLEM
+    return problem

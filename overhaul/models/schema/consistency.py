@@ -1,0 +1,149 @@
+"""Faults that show only when the sections of an instance are read together."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from overhaul.errors import Fault
+from overhaul.models.schema.fields import dangling_names, duplicate_names
+from overhaul.models.schema.horizon import Horizon
+from overhaul.models.schema.series_fields import series_fields
+
+if TYPE_CHECKING:
+    from overhaul.models.schema.instance import Instance
+
+
+def find_faults(instance: Instance) -> Iterator[Fault]:
+    yield from _names(instance)
+    yield from _task_figures(instance)
+    yield from _precedence_cycle(instance)
+    if instance.horizon is not None:
+        yield from _series_lengths(instance, instance.horizon)
+        yield from _periods(instance, instance.horizon)
+
+
+def _names(instance: Instance) -> Iterator[Fault]:
+    units = {unit.name: unit for unit in instance.units}
+    tasks = {task.name: task for task in instance.tasks}
+    resources = [resource.name for resource in instance.resources]
+    yield from duplicate_names("units", (unit.name for unit in instance.units))
+    yield from duplicate_names("tasks", (task.name for task in instance.tasks))
+    yield from duplicate_names("resources", resources)
+    for i, unit in enumerate(instance.units):
+        yield from duplicate_names(f"units[{i}].components", (c.name for c in unit.components))
+    for i, task in enumerate(instance.tasks):
+        yield from dangling_names(f"tasks[{i}].unit", "unit", [task.unit], units)
+        yield from dangling_names(f"tasks[{i}].uses", "resource", task.uses, resources)
+    for i, precedence in enumerate(instance.precedences):
+        yield from dangling_names(f"precedences[{i}].before", "task", [precedence.before], tasks)
+        yield from dangling_names(f"precedences[{i}].after", "task", [precedence.after], tasks)
+    for i, exclusion in enumerate(instance.exclusions):
+        yield from dangling_names(f"exclusions[{i}].tasks", "task", exclusion.tasks, tasks)
+        yield from duplicate_names(f"exclusions[{i}].tasks", exclusion.tasks)
+    for i, limit in enumerate(instance.outage_limits):
+        yield from dangling_names(f"outage_limits[{i}].units", "unit", limit.units or (), units)
+        yield from duplicate_names(f"outage_limits[{i}].units", limit.units or ())
+    for i, outage in enumerate(instance.fixed_outages):
+        yield from dangling_names(f"fixed_outages[{i}].unit", "unit", [outage.unit], units)
+    for i, ban in enumerate(instance.forbidden_periods):
+        yield from dangling_names(f"forbidden_periods[{i}].tasks", "task", ban.tasks or (), tasks)
+        yield from dangling_names(f"forbidden_periods[{i}].units", "unit", ban.units or (), units)
+
+
+def _task_figures(instance: Instance) -> Iterator[Fault]:
+    capacity_mw = {unit.name: unit.capacity_mw for unit in instance.units}
+    for section, outages in (("tasks", instance.tasks), ("fixed_outages", instance.fixed_outages)):
+        for i, outage in enumerate(outages):
+            limit = capacity_mw.get(outage.unit)
+            if outage.derating_mw is not None and limit is not None and outage.derating_mw > limit:
+                yield Fault(
+                    f"got {outage.derating_mw:g}; expected at most {limit:g}, "
+                    f"the capacity of {outage.unit!r}",
+                    f"{section}[{i}].derating_mw",
+                )
+    for i, task in enumerate(instance.tasks):
+        for resource, use in task.uses.items():
+            if isinstance(use, tuple) and len(use) != task.duration:
+                yield Fault(
+                    f"got {len(use)} values; expected one number, or {task.duration} "
+                    "(one for each period of the task)",
+                    f"tasks[{i}].uses.{resource}",
+                )
+
+
+def _precedence_cycle(instance: Instance) -> Iterator[Fault]:
+    duration = {task.name: task.duration for task in instance.tasks}
+    order: TopologicalSorter[str] = TopologicalSorter()
+    for precedence in instance.precedences:
+        # Where a negative lag lets both start together, a loop can be satisfied.
+        if precedence.min_lag + duration.get(precedence.before, 1) > 0:
+            order.add(precedence.after, precedence.before)
+    try:
+        order.prepare()
+    except CycleError as cycle:
+        loop = " -> ".join(cycle.args[1])
+        yield Fault(f"the tasks form a cycle, {loop}; expected an order", "precedences")
+
+
+def _series_lengths(instance: Instance, horizon: Horizon) -> Iterator[Fault]:
+    counts = {"period": horizon.periods, "hour": math.ceil(round(horizon.hours().sum(), 9))}
+    for field, step, values in series_fields(instance):
+        if len(values) != counts[step]:
+            yield Fault(
+                f"got {len(values)} values; expected {counts[step]}, "
+                f"one for each {step} of the horizon",
+                field,
+            )
+
+
+def _periods(instance: Instance, horizon: Horizon) -> Iterator[Fault]:
+    for i, task in enumerate(instance.tasks):
+        window = {"earliest_start": task.earliest_start, "latest_start": task.latest_start}
+        yield from _span(f"tasks[{i}]", window, horizon)
+    for i, ban in enumerate(instance.forbidden_periods):
+        yield from _span(f"forbidden_periods[{i}]", {"first": ban.first, "last": ban.last}, horizon)
+    spans = defaultdict(list)
+    for i, outage in enumerate(instance.fixed_outages):
+        ends: dict[str, int | date | None] = {"first": outage.first, "last": outage.last}
+        if faults := list(_span(f"fixed_outages[{i}]", ends, horizon)):
+            yield from faults
+        else:
+            first, last = horizon.period_of(outage.first), horizon.period_of(outage.last, last=True)
+            spans[outage.unit].append((first, last, i))
+    for unit, outages in spans.items():
+        for (_, last, other), (first, _, i) in pairwise(sorted(outages)):
+            if first <= last:
+                yield Fault(
+                    f"overlaps fixed_outages[{other}] of {unit!r} in period {first}; "
+                    "expected one outage of a unit at a time",
+                    f"fixed_outages[{i}]",
+                )
+
+
+def _span(field: str, ends: dict[str, int | date | None], horizon: Horizon) -> Iterator[Fault]:
+    """Check that the two ends of a span lie inside the horizon, in order."""
+    periods = []
+    for (key, ref), is_last in zip(ends.items(), (False, True), strict=True):
+        if ref is None:
+            continue
+        try:
+            period = horizon.period_of(ref, last=is_last)
+        except ValueError as error:
+            yield Fault(str(error), f"{field}.{key}")
+            continue
+        if 1 <= period <= horizon.periods:
+            periods.append(period)
+        else:
+            yield Fault(
+                f"got {ref}; expected it inside the horizon, periods 1 to {horizon.periods}",
+                f"{field}.{key}",
+            )
+    if len(periods) == 2 and periods[0] > periods[1]:
+        (first_key, first), (last_key, last) = ends.items()
+        yield Fault(f"got {last}; expected at least {first_key}, {first}", f"{field}.{last_key}")

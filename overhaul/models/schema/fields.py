@@ -1,0 +1,90 @@
+"""The base class and field types that every section of the schema is made of."""
+
+import numbers
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date, datetime
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+
+from overhaul.errors import Fault, unknown
+
+
+class Section(BaseModel):
+    """A part of an instance: immutable, finite, and with no unknown fields."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def _as_text(value: Any) -> Any:
+    # A reader leaves the spelling of a bare scalar in `source_text`, so that 007 stays "007".
+    if isinstance(value, numbers.Real | date) and not isinstance(value, bool):
+        return getattr(value, "source_text", str(value))
+    return value
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError("expected a number")
+    return value
+
+
+def _as_period_ref(value: Any) -> Any:
+    if isinstance(value, date):
+        return value
+    if isinstance(value, str):
+        for parse in (int, date.fromisoformat, datetime.fromisoformat):
+            try:
+                return parse(value)
+            except ValueError:
+                continue
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0:
+        return int(float(value))
+    raise ValueError("expected a period number, or a date such as 2027-03-01")
+
+
+def _shape(value: Any) -> str:
+    return "[list]" if isinstance(value, list | tuple | np.ndarray) else "[number]"
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+Name = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_not_boolean)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_not_boolean)]
+Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_not_boolean)]
+Integer = Annotated[int, BeforeValidator(_not_boolean)]
+Count = Annotated[int, Field(ge=0), BeforeValidator(_not_boolean)]
+PositiveCount = Annotated[int, Field(ge=1), BeforeValidator(_not_boolean)]
+
+PeriodRef = Annotated[int | datetime | date, BeforeValidator(_as_period_ref)]
+"""A period, counted from 1, or a date or time inside it."""
+
+_Value = TypeVar("_Value")
+
+OneOrMany = Annotated[
+    Annotated[_Value, Tag("[number]")] | Annotated[tuple[_Value, ...], Tag("[list]")],
+    Discriminator(_shape),
+]
+"""One value for all, or a list. The tags keep a fault to the form that the user wrote."""
+
+PerPeriod = Annotated[OneOrMany[_Value], Field(json_schema_extra={"x-series": "period"})]
+"""A number, or a list with a value for each period. Readers also take {file, column} here."""
+
+
+def duplicate_names(field: str, names: Iterable[str]) -> Iterator[Fault]:
+    for name, count in Counter(names).items():
+        if count > 1:
+            yield Fault(f"the name {name!r} stands {count} times; expected it once", field)
+
+
+def dangling_names(
+    field: str, kind: str, names: Iterable[str], known: Sequence[str] | dict[str, Any]
+) -> Iterator[Fault]:
+    for name in names:
+        if name not in known:
+            yield Fault(unknown(kind, name, known), field)

@@ -1,0 +1,82 @@
+"""The instance: every section together."""
+
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import model_validator
+
+from overhaul.errors import Fault, InputError
+from overhaul.models.schema.consistency import find_faults
+from overhaul.models.schema.fields import Name, Section, Text
+from overhaul.models.schema.horizon import Horizon
+from overhaul.models.schema.maintenance import (
+    Exclusion,
+    FixedOutage,
+    ForbiddenPeriods,
+    OutageLimit,
+    Precedence,
+    Resource,
+    Task,
+)
+from overhaul.models.schema.system import Demand, Economics, Unit
+
+SCHEMA_VERSION = 1
+
+
+class Instance(Section):
+    """A power system. Every section is optional; a problem says which ones it needs."""
+
+    schema_version: Literal[1] = 1
+    name: Name = "unnamed"
+    description: Text = ""
+    source: Text = ""
+    """Where the figures come from."""
+    synthetic: bool = False
+    """True where any figures are made up."""
+    horizon: Horizon | None = None
+    units: tuple[Unit, ...] = ()
+    demand: Demand | None = None
+    resources: tuple[Resource, ...] = ()
+    tasks: tuple[Task, ...] = ()
+    precedences: tuple[Precedence, ...] = ()
+    exclusions: tuple[Exclusion, ...] = ()
+    outage_limits: tuple[OutageLimit, ...] = ()
+    fixed_outages: tuple[FixedOutage, ...] = ()
+    forbidden_periods: tuple[ForbiddenPeriods, ...] = ()
+    economics: Economics | None = None
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        if faults := list(find_faults(self)):
+            raise InputError(faults)
+        return self
+
+    def need_horizon(self) -> Horizon:
+        if self.horizon is None:
+            raise InputError(Fault("missing; expected periods and step_hours", "horizon"))
+        return self.horizon
+
+    def need_demand(self) -> Demand:
+        if self.demand is None:
+            raise InputError(Fault("missing; expected peak_mw or hourly_mw", "demand"))
+        return self.demand
+
+    def load_blocks(self) -> list[tuple[NDArray[np.float64], NDArray[np.float64]]]:
+        """For each period, the load's levels in MW and the hours that each lasts.
+
+        Without hourly load, the peak lasts the whole period.
+        """
+        horizon, demand = self.need_horizon(), self.need_demand()
+        if demand.hourly_mw is None:
+            peaks = horizon.per_period(demand.peak_mw or 0.0)
+            return list(zip(peaks[:, None], horizon.hours()[:, None], strict=True))
+        load_mw, edges = np.array(demand.hourly_mw), horizon.edges_hours().round(9)
+        blocks = []
+        for begin, end in zip(edges[:-1], edges[1:], strict=True):
+            hours = np.arange(int(begin), int(np.ceil(end)))
+            blocks.append((load_mw[hours], np.minimum(hours + 1, end) - np.maximum(hours, begin)))
+        return blocks
+
+    def peaks_mw(self) -> NDArray[np.float64]:
+        return np.array([levels.max() for levels, _ in self.load_blocks()])

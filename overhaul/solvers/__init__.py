@@ -1,0 +1,1 @@
+"""Solver adapters and generic drivers. They know nothing of power systems."""

@@ -1,0 +1,80 @@
+"""The interface that every solver adapter implements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from overhaul.solvers.control import Control, StopReason
+
+# "miqp" has a convex quadratic objective and linear rows; "evolution" is a population search.
+ModelKind = Literal["lp", "milp", "miqp", "nlp", "minlp", "evolution"]
+
+PyomoModel = Any  # Pyomo ships no type annotations
+
+
+@dataclass(frozen=True)
+class ModelSize:
+    variables: int
+    integers: int
+    constraints: int
+    nonzeros: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a solve ended, in the model's own objective and sense."""
+
+    status: Literal["optimal", "feasible", "infeasible", "unbounded", "no_solution"]
+    objective: float | None = None
+    bound: float | None = None  # only where it is valid
+    stop_reason: StopReason = "completed"
+    nodes: int | None = None
+
+    @property
+    def has_solution(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+
+class Session(ABC):
+    """One Pyomo model, handed over once and solved any number of times."""
+
+    @property
+    @abstractmethod
+    def size(self) -> ModelSize: ...
+
+    @abstractmethod
+    def solve(self, control: Control, *, warm_start: bool = False, relax: bool = False) -> Outcome:
+        """Solve, and load the best solution into the model's variables.
+
+        `warm_start` starts from the values that the integer variables hold; the solver completes
+        the rest, and does without a start that proves infeasible. `relax` drops integrality for
+        this solve alone.
+        """
+
+    @abstractmethod
+    def add_constraints(self, constraints: Iterable[Any]) -> None:
+        """Take in linear rows, over known variables, added to the model since it was opened."""
+
+    def duals(self, constraints: Iterable[Any]) -> list[float]:
+        """d(objective) / d(right-hand side) of these rows, after an optimal continuous solve."""
+        raise NotImplementedError
+
+
+class Solver(ABC):
+    """An adapter. Making one imports nothing heavy, so that listing them is quick."""
+
+    name: str
+    solves: frozenset[ModelKind]
+    install: str  # the command that installs it
+
+    @abstractmethod
+    def version(self) -> str | None:
+        """The installed version, or None where the solver is missing."""
+
+    def refuse(self, control: Control, *, warm_start: bool) -> None:  # noqa: B027
+        """Raise InputError for any option that was asked for and cannot be honoured."""
+
+    @abstractmethod
+    def open(self, model: PyomoModel) -> Session:
+        """Hand a model over. Raises InputError where it is of a kind not in `solves`."""

@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from importlib import metadata
 from typing import Any, Literal
 
+from overhaul.errors import InputError
 from overhaul.solvers.control import Control, StopReason
 
 # "miqp" has a convex quadratic objective and linear rows; "evolution" is a population search.
@@ -67,6 +69,7 @@ class Solver(ABC):
     name: str
     solves: frozenset[ModelKind]
     install: str  # the command that installs it
+    reports_progress: bool = True  # where False, `refuse` rejects a progress callback
 
     @abstractmethod
     def version(self) -> str | None:
@@ -78,3 +81,18 @@ class Solver(ABC):
     @abstractmethod
     def open(self, model: PyomoModel) -> Session:
         """Hand a model over. Raises InputError where it is of a kind not in `solves`."""
+
+
+def package_version(package: str) -> str | None:
+    """The version of an installed distribution, found without importing it."""
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def wrong_kind(solver: Solver, kind: ModelKind) -> InputError:
+    """The refusal of a model that `solver` does not solve."""
+    kinds = ", ".join(sorted(solver.solves)) or "no algebraic model"
+    hint = "" if solver.name == "scip" else "; use the solver scip"
+    return InputError(f"the model is of kind {kind}, and {solver.name} solves {kinds}{hint}")

@@ -1,0 +1,83 @@
+"""The solvers that are Python packages. Each imports its package when a model is opened."""
+
+from typing import TYPE_CHECKING
+
+from overhaul import __version__
+from overhaul.errors import InputError
+from overhaul.solvers.base import (
+    ModelKind,
+    PyomoModel,
+    Session,
+    Solver,
+    package_version,
+    wrong_kind,
+)
+
+if TYPE_CHECKING:
+    from overhaul.solvers.matrix import CompiledModel
+
+
+def compile_for(solver: Solver, model: PyomoModel) -> "CompiledModel":
+    """Compile a model, or refuse it where it is of a kind that `solver` does not solve."""
+    from overhaul.solvers.matrix import NonlinearModelError, compile_model, nonlinear_kind
+
+    try:
+        compiled = compile_model(model)
+    except NonlinearModelError as error:
+        raise InputError(f"{error}: {wrong_kind(solver, nonlinear_kind(model))}") from None
+    if compiled.kind not in solver.solves:
+        raise wrong_kind(solver, compiled.kind)
+    return compiled
+
+
+class Highs(Solver):
+    name = "highs"
+    solves = frozenset({"lp", "milp"})
+    install = "pip install highspy"
+
+    def version(self) -> str | None:
+        return package_version("highspy")
+
+    def open(self, model: PyomoModel) -> Session:
+        from overhaul.solvers.highs import HighsSession
+
+        return HighsSession(compile_for(self, model))
+
+
+class Scip(Solver):
+    name = "scip"
+    solves = frozenset({"lp", "milp", "miqp", "nlp", "minlp"})
+    install = 'pip install ".[scip]"'
+
+    def version(self) -> str | None:
+        return package_version("pyscipopt")
+
+    def open(self, model: PyomoModel) -> Session:
+        from overhaul.solvers.scip import open_session
+
+        return open_session(model)
+
+
+class _Search(Solver):
+    """A name for work that a formulation does itself, with no algebraic model."""
+
+    def open(self, model: PyomoModel) -> Session:
+        raise InputError(f"{self.name} solves no algebraic model; use highs or scip")
+
+
+class Builtin(_Search):
+    name = "builtin"
+    solves: frozenset[ModelKind] = frozenset()
+    install = "pip install ."
+
+    def version(self) -> str | None:
+        return __version__
+
+
+class Pymoo(_Search):
+    name = "pymoo"
+    solves = frozenset({"evolution"})
+    install = "pip install pymoo"
+
+    def version(self) -> str | None:
+        return package_version("pymoo")

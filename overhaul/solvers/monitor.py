@@ -1,0 +1,45 @@
+"""The link between a running solver's callbacks and the run's `Control`."""
+
+from overhaul.solvers.control import Control
+
+_SOLVER_INFINITY = 1e20
+
+
+def finite(value: float | None) -> float | None:
+    """None in place of the huge numbers by which solvers mean "none yet"."""
+    return value if value is not None and abs(value) < _SOLVER_INFINITY else None
+
+
+class Monitor:
+    """Reports improvements, and holds a callback's exception until the solver has returned."""
+
+    def __init__(self, control: Control, *, maximize: bool) -> None:
+        self.control = control
+        self.objective: float | None = None
+        self.bound: float | None = None
+        self._sign = -1.0 if maximize else 1.0
+        self._error: BaseException | None = None
+
+    def should_stop(self) -> bool:
+        return self._error is not None or self.control.stopped()
+
+    def update(self, objective: float | None, bound: float | None) -> None:
+        before = self.objective, self.bound
+        objective, bound = finite(objective), finite(bound)
+        if objective is not None and (
+            self.objective is None or self._sign * (objective - self.objective) < 0
+        ):
+            self.objective = objective
+        if bound is not None and (self.bound is None or self._sign * (bound - self.bound) > 0):
+            self.bound = bound
+        if self._error is None and (self.objective, self.bound) != before:
+            try:
+                self.control.report(self.objective, self.bound)
+            except BaseException as error:  # it must not unwind through the solver's C code
+                self._error = error
+
+    def finish(self, objective: float | None, bound: float | None) -> None:
+        """Report the final figures, and raise what the callback raised."""
+        self.update(objective, bound)
+        if self._error is not None:
+            raise self._error

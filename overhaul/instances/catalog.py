@@ -1,0 +1,44 @@
+"""The instances that have names: bundled cases, and generators with their settings."""
+
+from importlib import import_module
+from pathlib import Path
+
+from overhaul.errors import Fault, InputError
+from overhaul.models.schema import Instance
+from overhaul.models.validation import validate
+
+# Each module has a pydantic model `Settings`, whose docstring describes the generator, and
+# `generate(settings) -> Instance`.
+_GENERATORS = {
+    "gms-random": "overhaul.instances.generators.gms",
+}
+
+
+def bundled_cases() -> dict[str, Path]:
+    """Every YAML file in cases/ is a case, named by its stem."""
+    return {path.stem: path for path in sorted(Path(__file__).with_name("cases").glob("*.yaml"))}
+
+
+def generator_names() -> list[str]:
+    return list(_GENERATORS)
+
+
+def describe_generator(name: str) -> tuple[str, str]:
+    """The generator's name with its default settings, and what it makes."""
+    settings = import_module(_GENERATORS[name]).Settings
+    defaults = ",".join(f"{key}={value}" for key, value in settings())
+    return f"{name}:{defaults}", settings.__doc__
+
+
+def generate(spec: str) -> Instance:
+    """The instance that a name such as "gms-random:units=500,seed=1" stands for."""
+    name, _, text = spec.partition(":")
+    settings: dict[str, str] = {}
+    for pair in filter(str.strip, text.split(",")):
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals or key in settings:
+            raise InputError(Fault(f"got {pair!r}; expected KEY=VALUE, each key once", name))
+        settings[key] = value
+    module = import_module(_GENERATORS[name])
+    instance: Instance = module.generate(validate(module.Settings, settings, prefix=f"{name}: "))
+    return instance

@@ -1,0 +1,1 @@
+"""Seeded generators of synthetic instances, a module for each."""

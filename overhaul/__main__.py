@@ -1,0 +1,6 @@
+"""`python -m overhaul`."""
+
+from overhaul.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

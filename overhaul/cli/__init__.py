@@ -1,0 +1,107 @@
+"""The command line: thin commands over the Python API.
+
+A command is a module with a docstring, `add_arguments(parser)` and `run(args) -> int`. It imports
+anything heavy inside `run`, so that `--help` is quick.
+"""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from importlib import import_module
+from typing import NoReturn
+
+from overhaul import __version__
+from overhaul.cli.output import print_json, printable
+from overhaul.errors import Fault, InputError, OverhaulError, unknown
+
+_COMMANDS = {
+    "init": "init",
+    "list": "listing",
+    "check": "check",
+    "solve": "solve",
+    "evaluate": "evaluate",
+    "export": "export",
+    "bench": "bench",
+    "series": "series",
+    "schema": "schema",
+}
+_FAILED, _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 1, 2, 130, 141
+_MAX_FAULTS_SHOWN = 50
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name need not fit the terminal's encoding
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = _run_and_report(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+        return _CLOSED_PIPE
+    return status
+
+
+def _run_and_report(argv: list[str]) -> int:
+    faults: Iterable[Fault]
+    try:
+        return _run(argv)
+    except BrokenPipeError:
+        raise
+    except KeyboardInterrupt:
+        faults, status = [Fault("interrupted")], _INTERRUPTED
+    except InputError as error:
+        faults, status = error.faults, _BAD_INPUT
+    except (OverhaulError, OSError) as error:
+        faults, status = [Fault(str(error))], _FAILED
+    except MemoryError:
+        faults, status = [Fault("out of memory")], _FAILED
+    except Exception as error:
+        if os.environ.get("OVERHAUL_DEBUG"):
+            raise
+        cause = f"{type(error).__name__}: {error}"
+        message = f"a bug in overhaul ({cause}); set OVERHAUL_DEBUG=1 for the traceback"
+        faults, status = [Fault(message)], _FAILED
+    _report(list(faults), as_json="--json" in argv)
+    return status
+
+
+def _run(argv: list[str]) -> int:
+    parser = _Parser(
+        prog="overhaul",
+        description="Power plant maintenance and hydro scheduling.",
+        epilog="Try: overhaul solve gms-small -f gms",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"overhaul {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module_name in _COMMANDS.items():
+        module = import_module(f"{__name__}.{module_name}")
+        summary = (module.__doc__ or "").partition("\n")[0]
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    if not argv:
+        parser.print_help(sys.stderr)
+        return _BAD_INPUT
+    if not argv[0].startswith("-") and argv[0] not in _COMMANDS:
+        raise InputError(unknown("command", argv[0], _COMMANDS))
+    args = parser.parse_args(argv)
+    return int(args.run(args))
+
+
+def _report(faults: list[Fault], *, as_json: bool) -> None:
+    if as_json:
+        print_json({"status": "error", "errors": [asdict(fault) for fault in faults]})
+    for fault in faults[:_MAX_FAULTS_SHOWN]:
+        print(f"error: {printable(fault)}", file=sys.stderr)
+    if len(faults) > _MAX_FAULTS_SHOWN:
+        print(f"... and {len(faults) - _MAX_FAULTS_SHOWN} more", file=sys.stderr)

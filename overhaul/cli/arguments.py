@@ -1,0 +1,84 @@
+"""The arguments that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from overhaul.errors import Fault, InputError
+
+if TYPE_CHECKING:
+    from overhaul.models.schema import Instance
+
+
+def add_instance(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "instance",
+        metavar="INSTANCE",
+        help="a YAML or JSON file, a name from `overhaul list`, or - for standard input",
+    )
+
+
+def add_formulation(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-f", "--formulation", required=True, help="PROBLEM/VARIANT, or PROBLEM for its default"
+    )
+    parser.add_argument("-s", "--solver", help="default: the first installed solver that fits")
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="an option; may be repeated (`overhaul list formulations` gives the keys)",
+    )
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON instead of text")
+
+
+def add_result_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", metavar="FILE", help="save the result as JSON")
+    add_json(parser)
+
+
+def read_instance(source: str) -> Instance:
+    from overhaul.instances.documents import parse_document
+    from overhaul.instances.loading import instance_from, load
+    from overhaul.instances.text import MAX_FILE_BYTES, decode
+
+    if source != "-":
+        return load(source)
+    text = decode(sys.stdin.buffer.read(MAX_FILE_BYTES + 1), "<stdin>")
+    return instance_from(parse_document(text, "<stdin>"), Path())
+
+
+def read_options(pairs: list[str]) -> dict[str, str]:
+    options: dict[str, str] = {}
+    for pair in pairs:
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not key or not equals:
+            raise InputError(Fault(f"got {pair!r}; expected KEY=VALUE", "--set"))
+        if key in options:
+            raise InputError(Fault("given twice; expected it once", f"--set {key}"))
+        options[key] = value
+    return options
+
+
+def check_output(args: argparse.Namespace) -> None:
+    """Refuse a bad -o before the work, not after it."""
+    from overhaul.instances.writing import check_writable
+
+    if args.output is None:
+        return
+    if args.output == "-":
+        raise InputError(Fault("got '-'; expected a file name", "-o"))
+    check_writable(args.output)
+    output, source = Path(args.output), Path(args.instance)
+    if output.is_file() and source.is_file() and output.samefile(source):
+        raise InputError(Fault("is the instance itself; expected another file", file=args.output))

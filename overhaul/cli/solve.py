@@ -1,0 +1,53 @@
+"""Find a plan for an instance."""
+
+import argparse
+import sys
+from contextlib import nullcontext
+
+from overhaul.cli import arguments
+from overhaul.cli.output import stdout_to_stderr
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_instance(parser)
+    arguments.add_formulation(parser)
+    parser.add_argument("--time-limit", type=float, metavar="S", help="seconds for the whole solve")
+    parser.add_argument(
+        "--gap", type=float, metavar="G", help="relative gap to stop at: 0.01 is 1%% (default 1e-4)"
+    )
+    parser.add_argument("--threads", type=int, metavar="N", help="cores to use")
+    parser.add_argument("--seed", type=int, metavar="N", help="the random seed")
+    parser.add_argument("--start", metavar="PLAN", help="warm start from a result or plan file")
+    arguments.add_options(parser)
+    arguments.add_result_output(parser)
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no live progress")
+
+
+def run(args: argparse.Namespace) -> int:
+    from overhaul.api import solve
+    from overhaul.cli.progress import live_progress
+    from overhaul.cli.summary import deliver
+    from overhaul.formulations.registry import get_formulation, pick_solver
+    from overhaul.instances.loading import load_plan
+
+    options = arguments.read_options(args.set)
+    arguments.check_output(args)
+    instance = arguments.read_instance(args.instance)
+    start = None if args.start is None else load_plan(args.start)
+    live = sys.stderr.isatty() and not args.quiet
+    reports = live and pick_solver(get_formulation(args.formulation), args.solver).reports_progress
+    with stdout_to_stderr(), live_progress(sys.stderr) if live else nullcontext() as report:
+        result = solve(
+            instance,
+            args.formulation,
+            solver=args.solver,
+            time_limit=args.time_limit,
+            gap=args.gap,
+            threads=args.threads,
+            seed=args.seed,
+            options=options,
+            start=start,
+            progress=report if reports else None,
+        )
+    deliver(result, args)
+    return 0 if result.has_plan else 1

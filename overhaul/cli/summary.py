@@ -1,0 +1,97 @@
+"""A result as text, for any problem."""
+
+import argparse
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from overhaul.cli.output import figure, json_text, percent, print_json, printable, table
+from overhaul.instances.writing import write_atomically
+from overhaul.models.result import Result, Violation
+
+_MAX_ROWS = 40
+_MAX_VALUES = 8
+
+
+def deliver(result: Result, args: argparse.Namespace) -> None:
+    """Save and print the result. Neither a failed save nor a closed pipe costs the other."""
+    try:
+        if args.output is not None:
+            write_atomically(args.output, json_text(result.to_dict()))
+    finally:
+        if not args.json:
+            print(summarise(result))
+    if args.json:
+        print_json(result.to_dict())
+
+
+def summarise(result: Result) -> str:
+    run = result.formulation or f"{result.problem}, evaluated"
+    solver = f" on {result.solver}" if result.solver else ""
+    lines = [printable(f"{result.instance}: {run}{solver}"), *table(_figures(result), "  ")]
+    sections = {
+        "Metrics": table(((name, figure(value)) for name, value in result.metrics.items()), "  "),
+        **{
+            f"Decisions: {name}": _shortened(table(_leaves(value), "  "))
+            for name, value in result.decisions.items()
+        },
+        "Conflicts" if result.status == "infeasible" else "Violations": violation_lines(
+            result.violations
+        ),
+        "Soft violations, priced in the objective": violation_lines(result.soft_violations),
+        "Notes": [f"  {printable(note)}" for note in result.notes],
+    }
+    for title, body in sections.items():
+        if body:
+            lines += ["", printable(title), *body]
+    return "\n".join(lines)
+
+
+def violation_lines(violations: list[Violation]) -> list[str]:
+    return _shortened([f"  {printable(_in_words(violation))}" for violation in violations])
+
+
+def _in_words(violation: Violation) -> str:
+    when = "" if violation.period is None else f" in period {violation.period}"
+    plain = f"{violation.object} breaks {violation.rule} by {figure(violation.amount)}{when}"
+    return violation.message or plain
+
+
+def _figures(result: Result) -> Iterator[tuple[str, str]]:
+    stop = result.stop_reason.replace("_", " ")
+    yield "status", result.status + ("" if stop in ("completed", "error") else f" ({stop})")
+    if result.objective is not None:
+        yield "objective", f"{figure(result.objective)} ({result.sense})"
+    if result.bound is not None:
+        yield "bound", figure(result.bound)
+    if result.gap is not None:
+        yield "gap", percent(result.gap)
+    for label, own, judged in (
+        ("model objective", result.model_objective, result.objective),
+        ("model bound", result.model_bound, result.bound),
+    ):
+        if own is not None and (judged is None or figure(own) != figure(judged)):
+            yield label, figure(own)
+    yield "time", f"{result.seconds:.2f} s"
+    if result.model_size:
+        yield "model", ", ".join(f"{count:,} {name}" for name, count in result.model_size.items())
+
+
+def _leaves(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, str]]:
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _leaves(item, (*path, str(key)))
+    else:
+        yield " ".join(path), _in_short(value)
+
+
+def _in_short(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        rest = f", ... ({len(value)} values)" if len(value) > _MAX_VALUES else ""
+        return "[" + ", ".join(map(_in_short, value[:_MAX_VALUES])) + rest + "]"
+    return figure(value) if isinstance(value, float) else str(value)
+
+
+def _shortened(lines: list[str]) -> list[str]:
+    if len(lines) <= _MAX_ROWS:
+        return lines
+    return [*lines[: _MAX_ROWS // 2], f"  ... and {len(lines) - _MAX_ROWS // 2} more (see --json)"]

@@ -36,7 +36,9 @@ def percent(share: float) -> str:
 
 
 def json_text(data: Any) -> str:
-    return json.dumps(data, indent=2) + "\n"
+    """Strict JSON, which has no infinity or NaN: they become null."""
+    finite = json.loads(json.dumps(data), parse_constant=lambda _: None)
+    return json.dumps(finite, indent=2) + "\n"
 
 
 def print_json(data: Any) -> None:

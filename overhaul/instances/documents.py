@@ -81,7 +81,7 @@ class Document:
         return replace(fault, file=self.file, line=self.lines.get(name) if name else None)
 
 
-def read_document(path: str | PathLike[str]) -> Document:
+def open_document(path: str | PathLike[str]) -> Document:
     path = Path(path)
     return parse_document(read_text(path), str(path))
 
@@ -138,7 +138,8 @@ def _json_tokens(text: str) -> Iterator[_Token]:
 def _yaml_tokens(text: str) -> Iterator[_Token]:
     try:
         for event in yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)):
-            line, tag = event.start_mark.line + 1, getattr(event, "tag", None)
+            line = event.start_mark.line + 1 if event.start_mark else 1
+            tag = getattr(event, "tag", None)
             if tag not in (None, _TEXT_TAG):
                 message = f"got the tag {tag!r}; expected a plain value, or text in quotes"
                 raise InputError(Fault(message, line=line))

@@ -163,8 +163,8 @@ def _plant_plan(
         crowding = (
             10 * plant_out[outage.plant]
             + (load_mw + out_mw) / load_mw.max()
-            + 0.15 * crew / max(crew.max(), 1)
-            + np.array([rng.uniform(0, 0.05) for _ in range(periods)])
+            + 0.3 * (crew / max(crew.max(), 1)) ** 2
+            + np.array([rng.uniform(0, 0.03) for _ in range(periods)])
         )
         outage.start = int(np.convolve(crowding, np.ones(len(outage.workers)), "valid").argmin())
         span = slice(outage.start, outage.end)

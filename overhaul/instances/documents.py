@@ -81,7 +81,7 @@ class Document:
         return replace(fault, file=self.file, line=self.lines.get(name) if name else None)
 
 
-def open_document(path: str | PathLike[str]) -> Document:
+def read_document(path: str | PathLike[str]) -> Document:
     path = Path(path)
     return parse_document(read_text(path), str(path))
 

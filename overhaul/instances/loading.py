@@ -13,7 +13,7 @@ from pydantic import BaseModel
 
 from overhaul.errors import Fault, InputError, unknown
 from overhaul.instances import catalog
-from overhaul.instances.documents import Document, open_document
+from overhaul.instances.documents import Document, read_document
 from overhaul.models.result import Decisions, Result
 from overhaul.models.schema import SCHEMA_VERSION, Instance
 from overhaul.models.schema.horizon import Horizon
@@ -44,7 +44,7 @@ def load(source: Source) -> Instance:
         elif not re.search(r"[./\\]", source) and not (source and os.access(source, os.F_OK)):
             names = [*cases, *generators]
             raise InputError(unknown("instance or file", source.partition(":")[0], names))
-    return instance_from(open_document(source), Path(source).parent)
+    return instance_from(read_document(source), Path(source).parent)
 
 
 def instance_from(document: Document, folder: Path) -> Instance:
@@ -62,14 +62,9 @@ def instance_from(document: Document, folder: Path) -> Instance:
         return instance
 
 
-def read_document(path: str | os.PathLike[str]) -> Any:
-    """The plain data in a YAML or JSON file."""
-    return open_document(path).data
-
-
 def load_plan(path: str | os.PathLike[str]) -> Decisions:
     """The decisions in a saved result, or in a file that holds only decisions."""
-    document = open_document(path)
+    document = read_document(path)
     with _faults_located_in(document):
         data = _mapping(document, "a saved result, or decisions such as starts: {A: 1}")
         if "decisions" not in data:
@@ -85,7 +80,7 @@ def load_plan(path: str | os.PathLike[str]) -> Decisions:
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    document = open_document(path)
+    document = read_document(path)
     with _faults_located_in(document):
         data = _mapping(document, "a saved result")
         _refuse_newer(data, "format_version", Result.model_fields["format_version"].default)

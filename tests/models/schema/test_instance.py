@@ -1,0 +1,61 @@
+from datetime import date
+
+import pytest
+
+from overhaul import InputError, load
+
+TASK = {"name": "A", "unit": "G", "duration": 2}
+BASE = {
+    "horizon": {"periods": 4, "step_hours": 168},
+    "units": [{"name": "G", "capacity_mw": 100}],
+    "resources": [{"name": "crew", "capacity": 5}],
+    "tasks": [TASK, TASK | {"name": "B"}],
+}
+OUTAGE = {"unit": "G", "first": 1, "last": 2}
+ORDER = {"before": "A", "after": "B"}
+
+
+@pytest.mark.parametrize(
+    ("section", "value", "words"),
+    [
+        ("tasks", [TASK, TASK], "stands 2 times"),
+        ("tasks", [TASK | {"unit": "g"}], "did you mean 'G'"),
+        ("tasks", [TASK | {"derating_mw": 101}], "at most 100"),
+        ("tasks", [TASK | {"uses": {"crew": [1]}}], "each period of the task"),
+        ("tasks", [TASK | {"latest_start": 5}], "periods 1 to 4"),
+        ("tasks", [TASK | {"earliest_start": 3, "latest_start": 2}], "at least earliest_start"),
+        ("tasks", [TASK | {"latest_start": "2027-01-04"}], "needs horizon.start"),
+        ("tasks", [TASK | {"latest_start": "soon"}], "got 'soon'; expected a period number"),
+        ("precedences", [ORDER, {"before": "B", "after": "A"}], "cycle"),
+        ("precedences", [ORDER | {"min_lag": 2, "max_lag": 1}], "at least min_lag"),
+        ("exclusions", [{"tasks": [None]}], "expected text"),
+        ("fixed_outages", [OUTAGE, OUTAGE], "overlaps"),
+        ("outage_limits", [{}], "expected max_units_out"),
+        ("demand", {"peak_mw": [1, 2]}, "got 2 values; expected 4"),
+        ("demand", {"hourly_mw": [1]}, "expected 672"),
+        ("demand", {"peak_mw": float("nan")}, "finite"),
+        ("demand", {}, "exactly one"),
+        ("horizon", {"periods": 4, "step_hours": [1, 2]}, "has 2 values"),
+        ("horizon", {"periods": 4, "step_hours": 1, "start": 2027}, "expected a date"),
+        ("horizon", {"periods": 4, "step_hours": 1, "time_zone": "Oslo"}, "IANA"),
+    ],
+)
+def test_each_rule_gives_one_fault(section, value, words):
+    with pytest.raises(InputError) as caught:
+        load(BASE | {section: value})
+    (fault,) = caught.value.faults
+    assert words in fault.message
+    assert fault.field.startswith(section)
+
+
+def test_dates_stand_for_periods_across_a_clock_change():
+    weeks = {"periods": 4, "step_hours": 168, "start": "2027-03-22", "time_zone": "Europe/Oslo"}
+    horizon = load({"horizon": weeks}).horizon
+    assert [horizon.period_of(date(2027, 3, day)) for day in (21, 22, 28, 29)] == [0, 1, 1, 2]
+
+
+def test_peaks_follow_from_hourly_load_over_unequal_steps():
+    horizon = {"periods": 2, "step_hours": [1.5, 2.5]}
+    instance = load({"horizon": horizon, "demand": {"hourly_mw": [1, 5, 7, 2]}})
+    assert instance.peaks_mw().tolist() == [5, 7]
+    assert [levels @ hours for levels, hours in instance.load_blocks()] == [3.5, 11.5]

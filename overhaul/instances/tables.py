@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -61,8 +62,8 @@ class Table:
 
     def find(self, name: str) -> int | None:
         """The column of that name; failing that, in any letter case; then without its unit."""
-        for key in (str, fold, _bare_name):
-            wanted = name if key is str else fold(name)
+        spaced = fold(name.replace("_", " "))
+        for key, wanted in ((str, name), (fold, fold(name)), (_bare_name, spaced)):
             found = [i for i, title in enumerate(self.header) if key(title) == wanted]
             if len(found) > 1:
                 titles = " and ".join(f"{self.header[i]!r} (column {i + 1})" for i in found[:5])
@@ -154,7 +155,8 @@ def read_table(
     names = {fold(name) for name in expect}
     rows = rows[_first_row(rows[:_SAMPLE_ROWS], names) :]
     header = rows[0].cells
-    if _all_values(header) and not names.intersection(header):
+    dated = _DATE.match(header[0]) and not any(map(_DATE.match, header[2:]))
+    if (dated or _all_values(header)) and not names.intersection(header):
         header = tuple(f"column {i + 1}" for i in range(max(len(row.cells) for row in rows)))
     else:
         del rows[0]
@@ -178,7 +180,7 @@ def read_table(
 
 def fold(name: str) -> str:
     """A name with letter case and spacing evened out."""
-    return " ".join(name.casefold().split())
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
 def is_missing(cell: str) -> bool:
@@ -190,7 +192,7 @@ def is_number(cell: str) -> bool:
 
 
 def _bare_name(title: str) -> str:
-    return fold(_UNIT.sub("", title))
+    return fold(_UNIT.sub("", title).replace("_", " "))
 
 
 def _is_value(cell: str) -> bool:
@@ -228,7 +230,7 @@ def _separator(lines: list[str], source: str, decimal: DecimalMark | None) -> st
     for separator in "\t;,|":
         split = [row for line in sample for row in csv.reader([line], delimiter=separator)]
         split = [[cell.strip() for cell in row] for row in split if len(row) > 1]
-        if len(split) >= min(len(sample) / 2, 10):
+        if split and len(split) >= min(len(sample) / 3, 10):
             # The right separator leaves whole values, with no other separator hanging on.
             scores[separator] = sum(
                 any(map(_is_value, row)) and not row[0].endswith((",", ";")) for row in split
@@ -323,11 +325,15 @@ def _first_row(sample: list[Row], names: set[str]) -> int:
     values = next((i for i, cells in enumerate(rows) if _all_values(cells)), len(rows))
     wide = any(len(cells) > 1 for cells in rows[values : values + 3] or rows)
     heads = [i for i in range(values) if len(rows[i]) > 1 or not wide]
-    for i in heads:
-        named = any(names & {fold(cell), _bare_name(cell)} for cell in rows[i])
-        roomy = all(len(rows[i]) >= len(cells) for cells in rows[i + 1 : i + 2])
-        if named and roomy and not any(map(_DATE.match, rows[i])):
-            return i
+    named = [
+        i
+        for i in heads
+        if any(names & {fold(cell), _bare_name(cell)} for cell in rows[i])
+        and all(len(rows[i]) >= len(cells) for cells in rows[i + 1 : i + 2])
+        and not any(map(_DATE.match, rows[i]))
+    ]
+    if named:  # a note such as "Year; 2027" may hold an expected name too
+        return max(named, key=lambda i: (len(rows[i]), _all_words(rows[i])))
     if not heads:
         return values if values < len(rows) else 0
     if values < len(rows) and all(map(_all_values, rows[values : values + 3])):

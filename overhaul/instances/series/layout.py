@@ -177,9 +177,10 @@ def _is_count(cell: str) -> bool:
 
 def _row_counter(table: Table, names: list[str], counts: list[int]) -> int | None:
     """Of several counters, such as week, day and hour, the one that changes most often."""
-    counters = [i for i in counts if names[i] in COUNTER_HOURS and len(names) > 1]
-    first = table.rows[0].cells
-    counters = [i for i in counters if names[i] != "time" or first[i] in ("0", "1")]
+    counters = [i for i in counts if names[i] in COUNTER_HOURS]
+    # A lone column, or one named "time", may hold values or Excel's day numbers instead.
+    doubtful = [i for i in counters if len(names) == 1 or names[i] == "time"]
+    counters = [i for i in counters if i not in doubtful or table.rows[0].cells[i] in ("0", "1")]
     return max(counters, key=lambda i: (len(set(table.texts(i))), bool(names[i])), default=None)
 
 

@@ -30,7 +30,7 @@ def resolve_series(
     if step == "hour":
         if target[-1] > 10 * MAX_PERIODS:
             raise InputError(f"the horizon exceeds the limit of {10 * MAX_PERIODS:,} hourly values")
-        target = np.append(np.arange(math.ceil(round(target[-1], 6))), target[-1])
+        target = np.append(np.arange(math.ceil(round(target[-1], 9))), target[-1])
 
     zone = horizon.time_zone
     if zone and layout.date and not (target % 24).any() and layout.has_whole_days():

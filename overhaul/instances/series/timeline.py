@@ -189,7 +189,8 @@ def _check_steps(table: Table, entries: list[_Entry]) -> tuple[datetime, float |
             else:
                 message = (
                     f"{'a gap' if gap > expected else 'an uneven step'}: {entry.start} comes "
-                    f"{gap / HOUR:g} h after {above.start} ({other}); expected {expected / HOUR:g} h"
+                    f"{gap / HOUR:g} h after {above.start} ({other}); "
+                    f"expected {expected / HOUR:g} h"
                 )
             raise table.error(message, table.rows[entry.row].line)
     even = not months and len(set(lengths)) == 1

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from overhaul.errors import SolverError
 from overhaul.solvers.base import ModelSize, Outcome, Session
-from overhaul.solvers.control import Control, StopReason
-from overhaul.solvers.monitor import Monitor, finite
+from overhaul.solvers.control import Control
+from overhaul.solvers.monitor import Monitor, clipped, finite, limit_reason
 from overhaul.solvers.program import FEASIBILITY_TOLERANCE, Floats, LinearProgram, Sparse
 
 if TYPE_CHECKING:  # workers that only solve arrays need not import Pyomo
@@ -158,7 +158,7 @@ class HighsProgram:
             return Outcome("optimal", objective, objective)
         if status not in _STOPPED:
             return self._without_optimum(status, monitor, mixed=False)
-        reason = _stop_reason(monitor.control)
+        reason = limit_reason(monitor.control)
         if not self._is_feasible():
             return Outcome("no_solution", stop_reason=reason)
         self._solution = self._highs.getSolution()
@@ -176,13 +176,12 @@ class HighsProgram:
             return self._without_optimum(status, monitor, mixed=True)
         info = highs.getInfo()
         bound, nodes = finite(info.mip_dual_bound), max(0, info.mip_node_count)
-        reason = "completed" if status == _Status.kOptimal else _stop_reason(monitor.control)
+        reason = "completed" if status == _Status.kOptimal else limit_reason(monitor.control)
         if not self._is_feasible():
             return Outcome("no_solution", None, bound, reason, nodes)
         self._solution = highs.getSolution()
         objective = info.objective_function_value
-        if bound is not None:
-            bound = max(bound, objective) if self._maximize else min(bound, objective)
+        bound = clipped(bound, objective, maximize=self._maximize)
         proved = status == _Status.kOptimal
         return Outcome("optimal" if proved else "feasible", objective, bound, reason, nodes)
 
@@ -222,7 +221,7 @@ class HighsProgram:
             finally:
                 self.set_cost(np.arange(len(cost)), cost)
             if status in _STOPPED:
-                return Outcome("no_solution", stop_reason=_stop_reason(monitor.control))
+                return Outcome("no_solution", stop_reason=limit_reason(monitor.control))
             if status == _Status.kOptimal:
                 return Outcome("unbounded")
         if status == _Status.kInfeasible:
@@ -307,11 +306,6 @@ class HighsSession(Session):
     def duals(self, constraints: Iterable[Any]) -> list[float]:
         duals = self._program.row_duals
         return [float(duals[row]) for row in self._compiled.rows_of(constraints)]
-
-
-def _stop_reason(control: Control) -> StopReason:
-    # HiGHS has its own clock, and may stop just ahead of the deadline.
-    return "interrupted" if control.cancel.is_set() else "time_limit"
 
 
 def _check(status: Any, what: str) -> None:

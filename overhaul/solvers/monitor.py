@@ -1,13 +1,26 @@
 """The link between a running solver's callbacks and the run's `Control`."""
 
-from overhaul.solvers.control import Control
+from overhaul.solvers.control import Control, StopReason
 
+POLL_SECONDS = 0.02
 _SOLVER_INFINITY = 1e20
 
 
 def finite(value: float | None) -> float | None:
     """None in place of the huge numbers by which solvers mean "none yet"."""
     return value if value is not None and abs(value) < _SOLVER_INFINITY else None
+
+
+def clipped(bound: float | None, objective: float, *, maximize: bool) -> float | None:
+    """The bound, which a solver's tolerances can leave just beyond its own plan's objective."""
+    if bound is None:
+        return None
+    return max(bound, objective) if maximize else min(bound, objective)
+
+
+def limit_reason(control: Control) -> StopReason:
+    """Why a solver stopped early. It has its own clock, and may stop just ahead of the deadline."""
+    return "interrupted" if control.cancel.is_set() else "time_limit"
 
 
 class Monitor:

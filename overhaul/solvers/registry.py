@@ -6,6 +6,7 @@ from importlib.metadata import entry_points
 from overhaul.errors import InputError, SolverUnavailableError, unknown
 from overhaul.solvers.adapters import Builtin, Highs, Pymoo, Scip
 from overhaul.solvers.base import Solver
+from overhaul.solvers.external import external_solvers, other_pyomo_solver
 
 ENTRY_POINT_GROUP = "overhaul.solvers"
 
@@ -35,7 +36,7 @@ def get_solver(name: str) -> Solver:
 
 
 def _own_solvers() -> list[Solver]:
-    return [Highs(), Scip(), Pymoo(), Builtin()]
+    return [Highs(), Scip(), *external_solvers(), Pymoo(), Builtin()]
 
 
 def _other(name: str) -> Solver:
@@ -47,6 +48,8 @@ def _other(name: str) -> Solver:
         raise SolverUnavailableError(
             f"the solver plug-in {name!r} cannot be loaded: {broken[name]}"
         )
+    if found := other_pyomo_solver(name):
+        return found
     raise InputError(unknown("solver", name, (s.name for s in _own_solvers() + plugins)))
 
 

@@ -1,0 +1,235 @@
+"""What every adapter must do. Solvers that are not installed are skipped."""
+
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pyomo.environ as pyo
+import pytest
+
+from overhaul.errors import InputError
+from overhaul.solvers.base import ModelSize
+from overhaul.solvers.control import Control, relative_gap
+from overhaul.solvers.registry import known_solvers
+from tests.solvers.models import blend, installed, market_split, random_integer_model
+
+
+@pytest.fixture(scope="module", params=[s.name for s in known_solvers() if "milp" in s.solves])
+def solver(request):
+    return installed(request.param)
+
+
+def skip_if_refused(solver, control, warm_start=False):
+    try:
+        solver.refuse(control, warm_start=warm_start)
+    except InputError as error:
+        pytest.skip(str(error))
+    return control
+
+
+def patience(solver):
+    """Seconds in which the solver finds a plan; those without progress first start a child."""
+    return 0.5 if solver.reports_progress else 3.0
+
+
+def test_lp_keeps_sense_offset_and_range(solver):
+    model = blend()
+    session = solver.open(model)
+    outcome = session.solve(Control())
+    assert (outcome.status, outcome.stop_reason) == ("optimal", "completed")
+    assert (outcome.objective, outcome.bound) == pytest.approx((43, 43))
+    assert (model.x.value, model.y.value) == pytest.approx((2, 6))
+    assert session.size == ModelSize(variables=2, integers=0, constraints=2, nonzeros=3)
+
+
+@pytest.mark.parametrize("squares", [False, True])
+def test_agrees_with_enumeration(solver, squares):
+    if squares and "miqp" not in solver.solves:
+        with pytest.raises(InputError, match=r"kind miqp.*scip"):
+            solver.open(random_integer_model(0, squares)[0])
+        return
+    statuses = set()
+    for seed in range(12):
+        model, best = random_integer_model(seed, squares)
+        outcome = solver.open(model).solve(Control(gap=0))
+        statuses.add(outcome.status)
+        assert outcome.status == ("infeasible" if best is None else "optimal")
+        if best is not None:
+            figures = outcome.objective, outcome.bound, pyo.value(model.goal)
+            assert figures == pytest.approx((best,) * 3, abs=1e-4)
+    assert statuses == {"optimal", "infeasible"}
+
+
+@pytest.mark.parametrize("domain", [pyo.NonNegativeReals, pyo.NonNegativeIntegers])
+def test_unbounded(solver, domain):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([0, 1], domain=domain)
+    model.row = pyo.Constraint(expr=model.x[0] - model.x[1] <= 1)
+    model.goal = pyo.Objective(expr=-model.x[0])
+    outcome = solver.open(model).solve(Control())
+    assert (outcome.status, outcome.objective, outcome.bound) == ("unbounded", None, None)
+
+
+def test_fixed_variables_and_constant_rows(solver):
+    model = blend()
+    model.y.fix(5)
+    assert solver.open(model).solve(Control()).objective == pytest.approx(40)
+    model.x.fix(1)
+    assert solver.open(model).solve(Control()).objective == pytest.approx(35)
+    model.y.fix(7)
+    assert solver.open(model).solve(Control()).status == "infeasible"
+    model.x.unfix()
+    assert solver.open(model).solve(Control()).status == "infeasible"
+
+
+def test_no_rows_and_a_constant_objective(solver):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(domain=pyo.Integers, bounds=(1.5, 2.5))
+    model.goal = pyo.Objective(expr=4)
+    outcome = solver.open(model).solve(Control())
+    assert (outcome.status, outcome.objective, model.x.value) == ("optimal", 4, 2)
+
+
+def test_added_rows_may_use_a_variable_that_was_unused(solver):
+    model = blend()
+    model.spare = pyo.Var(bounds=(2, 3))
+    session = solver.open(model)
+    session.solve(Control())
+    assert 2 <= model.spare.value <= 3
+    model.cuts = pyo.ConstraintList()
+    session.add_constraints([model.cuts.add(model.y <= model.spare)])
+    assert session.solve(Control()).objective == pytest.approx(34)
+    assert session.size.constraints == 3
+
+
+def test_relax_holds_for_one_solve(solver):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([0, 1], domain=pyo.Binary)
+    model.row = pyo.Constraint(expr=2 * model.x[0] + 2 * model.x[1] <= 3)
+    model.goal = pyo.Objective(expr=3 * model.x[0] + 2 * model.x[1], sense=pyo.maximize)
+    session = solver.open(model)
+    assert session.solve(Control(), relax=True).objective == pytest.approx(4)
+    assert model.x[1].value == pytest.approx(0.5)
+    assert session.solve(Control()).objective == pytest.approx(3)
+
+
+@pytest.mark.parametrize(("reason", "sign"), [("time_limit", 1), ("interrupted", -1)])
+def test_a_stop_keeps_the_plan_and_a_valid_bound(solver, reason, sign):
+    if solver.name == "glpk" and reason == "interrupted":
+        pytest.skip("GLPK saves nothing when it is interrupted")
+    model, _ = market_split(sign)
+    session = solver.open(model)
+    for attempt in range(4):  # longer each time, for a machine under load
+        seconds = patience(solver) * 3**attempt
+        control = Control().within(seconds) if reason == "time_limit" else Control()
+        if reason == "interrupted":
+            threading.Timer(seconds, control.cancel.set).start()
+        outcome = session.solve(control)
+        assert outcome.stop_reason == reason
+        if outcome.has_solution and (outcome.bound is not None or solver.name == "glpk"):
+            break
+    assert outcome.status == "feasible"
+    assert outcome.objective == pytest.approx(pyo.value(model.goal))
+    assert solver.name == "glpk" or 99 <= sign * outcome.bound <= 100 + 1e-6
+
+
+def test_no_time_at_all(solver):
+    outcome = solver.open(market_split()[0]).solve(Control(deadline=time.monotonic()))
+    assert (outcome.status, outcome.stop_reason) == ("no_solution", "time_limit")
+
+
+def test_a_wide_gap_ends_the_search_with_the_true_bound(solver):
+    outcome = solver.open(market_split()[0]).solve(Control(gap=0.9).within(60))
+    assert outcome.stop_reason == "completed"
+    assert outcome.status == "optimal" or solver.name == "glpk"
+    if outcome.status == "optimal":
+        assert outcome.bound <= 100 + 1e-6 < outcome.objective
+        assert relative_gap(outcome.objective, outcome.bound) <= 0.9
+
+
+@pytest.mark.parametrize(("sign", "known"), [(1, 60), (-1, 60), (1, 56)])
+def test_warm_start_gives_what_no_search_would_find(solver, sign, known):
+    control = skip_if_refused(solver, Control().within(30), warm_start=True)
+    model, planted = market_split(sign)
+    for column in range(known):
+        model.x[column].value = planted[column]
+    outcome = solver.open(model).solve(control, warm_start=True)
+    assert (outcome.status, outcome.objective) == ("optimal", pytest.approx(sign * 100))
+
+
+def test_an_infeasible_start_is_ignored(solver):
+    skip_if_refused(solver, Control(), warm_start=True)
+    model, best = next(pair for pair in map(random_integer_model, range(99)) if pair[1] is not None)
+    model.x.set_values(dict.fromkeys(range(5), 2))
+    assert solver.open(model).solve(Control(), warm_start=True).objective == pytest.approx(best)
+
+
+def test_a_seed_repeats_the_run(solver):
+    def plan(seed):
+        model, _ = market_split()
+        solver.open(model).solve(skip_if_refused(solver, Control(gap=0.9, seed=seed, threads=1)))
+        return [variable.value for variable in model.x.values()]
+
+    assert plan(7) == plan(7)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_progress_improves_and_its_bounds_hold_for_the_whole_model(solver, sign):
+    seen, cancel = [], threading.Event()
+
+    def follow(progress):
+        seen.append(progress)
+        if progress.objective is not None and progress.bound is not None:
+            cancel.set()
+
+    control = Control(progress=follow, cancel=cancel).within(60)
+    if not solver.reports_progress:
+        with pytest.raises(InputError, match="progress"):
+            solver.refuse(control, warm_start=False)
+        return
+    model, _ = market_split(sign)
+    for column in range(50):  # a poor partial start, whose own bound is far above the optimum
+        model.x[column].value = 1
+    outcome = solver.open(model).solve(control, warm_start=True)
+    assert (outcome.status, outcome.stop_reason) == ("feasible", "interrupted")
+    objectives = [sign * step.objective for step in seen if step.objective is not None]
+    assert objectives == sorted(objectives, reverse=True)
+    assert objectives[-1] == pytest.approx(sign * outcome.objective)
+    assert max(sign * step.bound for step in seen if step.bound is not None) <= 100 + 1e-6
+
+
+def test_an_exception_in_the_callback_stops_the_solve(solver):
+    def fail(_):
+        raise LookupError("from the callback")
+
+    control = skip_if_refused(solver, Control(progress=fail).within(60))
+    with pytest.raises(LookupError, match="from the callback"):
+        solver.open(market_split()[0]).solve(control)
+    assert not control.stopped()
+
+
+def test_threads_at_once_are_silent_and_leave_signals_alone(solver, capfd):
+    skip_if_refused(solver, Control(threads=2))
+    handler = signal.getsignal(signal.SIGINT)
+
+    def solve_twice(seed):
+        model, best = random_integer_model(seed)
+        session = solver.open(model)
+        found = [session.solve(Control(threads=1 + (seed + n) % 2)).objective for n in (0, 1)]
+        return found == pytest.approx([best, best])
+
+    with ThreadPoolExecutor(3) as pool:
+        assert all(pool.map(solve_twice, range(6)))
+    assert capfd.readouterr() == ("", "")
+    assert signal.getsignal(signal.SIGINT) is handler
+
+
+def test_a_nonlinear_row_is_solved_or_refused(solver):
+    model = blend()
+    model.disc = pyo.Constraint(expr=model.x**2 + model.y**2 <= 8.5)
+    if "nlp" in solver.solves:
+        assert solver.open(model).solve(Control(gap=0)).objective == pytest.approx(24, rel=1e-5)
+    else:
+        with pytest.raises(InputError, match=r"disc is not linear.*kind nlp"):
+            solver.open(model)

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -50,12 +53,12 @@ def add_result_output(parser: argparse.ArgumentParser) -> None:
 def read_instance(source: str) -> Instance:
     from overhaul.instances.documents import parse_document
     from overhaul.instances.loading import instance_from, load
-    from overhaul.instances.text import MAX_FILE_BYTES, decode
+    from overhaul.instances.text import MAX_FILE_BYTES
 
     if source != "-":
         return load(source)
-    text = decode(sys.stdin.buffer.read(MAX_FILE_BYTES + 1), "<stdin>")
-    return instance_from(parse_document(text, "<stdin>"), Path())
+    content = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
+    return instance_from(parse_document(content, "<stdin>"), Path())
 
 
 def read_options(pairs: list[str]) -> dict[str, str]:
@@ -68,6 +71,29 @@ def read_options(pairs: list[str]) -> dict[str, str]:
             raise InputError(Fault("given twice; expected it once", f"--set {key}"))
         options[key] = value
     return options
+
+
+@contextmanager
+def faults_traced_to(source: str, plan: str | None = None) -> Iterator[None]:
+    """Point the API's faults, which know only fields, at the file or flag that holds each."""
+    from overhaul.models.schema import Instance
+
+    def traced(fault: Fault) -> Fault:
+        head, _, rest = fault.field.partition(".")
+        if fault.file:
+            return fault
+        if head == "options" and rest:
+            return replace(fault, field=f"--set {rest}")
+        if head == "decisions":
+            return replace(fault, file=plan or "")
+        if head.partition("[")[0] in Instance.model_fields:
+            return replace(fault, file="<stdin>" if source == "-" else source)
+        return fault
+
+    try:
+        yield
+    except InputError as error:
+        raise InputError(map(traced, error.faults)) from None
 
 
 def check_output(args: argparse.Namespace) -> None:

@@ -24,6 +24,7 @@ def run(args: argparse.Namespace) -> int:
     arguments.check_output(args)
     instance = arguments.read_instance(args.instance)
     decisions = None if args.plan is None else load_plan(args.plan)
-    result = evaluate(instance, args.problem, decisions, options=options)
+    with arguments.faults_traced_to(args.instance, args.plan):
+        result = evaluate(instance, args.problem, decisions, options=options)
     deliver(result, args)
     return 0 if result.has_plan else 1

@@ -30,7 +30,8 @@ def run(args: argparse.Namespace) -> int:
     options = arguments.read_options(args.set)
     arguments.check_output(args)
     instance = arguments.read_instance(args.instance)
-    built = build(instance, args.formulation, solver=args.solver, options=options)
+    with arguments.faults_traced_to(args.instance):
+        built = build(instance, args.formulation, solver=args.solver, options=options)
     write_atomically(args.output, model_text(built.model, file_format))
     print(f"Wrote {printable(args.output)}")
     if built.caveat:

@@ -36,7 +36,11 @@ def run(args: argparse.Namespace) -> int:
     start = None if args.start is None else load_plan(args.start)
     live = sys.stderr.isatty() and not args.quiet
     reports = live and pick_solver(get_formulation(args.formulation), args.solver).reports_progress
-    with stdout_to_stderr(), live_progress(sys.stderr) if live else nullcontext() as report:
+    with (
+        arguments.faults_traced_to(args.instance, args.start),
+        stdout_to_stderr(),
+        live_progress(sys.stderr) if live else nullcontext() as report,
+    ):
         result = solve(
             instance,
             args.formulation,

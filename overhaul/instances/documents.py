@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 import yaml
 
 from overhaul.errors import Fault, InputError
-from overhaul.instances.text import read_text
+from overhaul.instances.text import decode, read_bytes
+from overhaul.models.validation import describe
 
 MAX_DEPTH = 50
 MAX_ALIASED_VALUES = 1_000_000
@@ -83,12 +84,12 @@ class Document:
 
 def read_document(path: str | PathLike[str]) -> Document:
     path = Path(path)
-    return parse_document(read_text(path), str(path))
+    return parse_document(read_bytes(path), str(path))
 
 
-def parse_document(text: str, file: str) -> Document:
+def parse_document(content: bytes, file: str) -> Document:
     """Parse JSON where `file` ends in .json or the text is JSON, and YAML otherwise."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = _unicode_text(content, file)
     try:
         tokens = _json_tokens(text) if _is_json(text, file) else _yaml_tokens(text)
         builder = _Builder()
@@ -96,6 +97,18 @@ def parse_document(text: str, file: str) -> Document:
     except InputError as error:
         raise InputError(replace(fault, file=file) for fault in error.faults) from None
     return Document(data, file, builder.lines)
+
+
+def _unicode_text(content: bytes, file: str) -> str:
+    """Both formats demand Unicode, and a guess at a code page could garble a name unnoticed."""
+    if b"\0" not in content:  # which UTF-16 and UTF-32 have
+        try:
+            content.decode()
+        except UnicodeDecodeError as error:
+            message = f"got the byte {content[error.start]:#x}; expected a file saved as UTF-8"
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(Fault(message, file=file, line=line)) from None
+    return decode(content, file)
 
 
 class _Token(NamedTuple):
@@ -166,8 +179,10 @@ def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> Fault:
     if error.context and error.context_mark:
         message += f" ({error.context}, from line {error.context_mark.line + 1})"
     line = error.problem_mark.line + 1 if error.problem_mark else 1
-    if re.match(r" *[\t\xa0]", "".join(text.split("\n")[line - 1 : line])):
-        message += "; indent with plain spaces, not tabs or non-breaking spaces"
+    if found := "".join(text.split("\n")[line - 1 : line]):
+        message += f"; the line is {describe(found)}"
+    if re.search(r"^ *\t|\xa0", found):
+        message += "; use plain spaces, not tabs or non-breaking spaces"
     return Fault(message, line=line)
 
 

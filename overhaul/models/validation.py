@@ -153,6 +153,8 @@ def _mismatch(errors: list[ErrorDetails]) -> str:
     expected = " or ".join(dict.fromkeys(map(_expected, errors)))
     if expected == "text" and isinstance(value, bool | None):
         expected += " (put true, false or null in quotes to use it as a name)"
+    elif isinstance(value, str) and value == expected:
+        expected += ", without quotes"
     elif expected == "a number" and isinstance(value, str) and re.search(r"\d[,%]|\d %", value):
         expected += " with a decimal point and no separator or percent sign, such as 0.15 or 1200"
     return f"got {describe(value)}; expected {expected}"

@@ -56,6 +56,14 @@ def test_a_plan_with_violations_exits_1(cli):
     assert "crew" in out
 
 
+def test_faults_found_after_loading_name_their_file_or_flag(cli):
+    Path("plan.yaml").write_text("starts: {A: soon, B: 1, C: 5}")
+    Path("bare.yaml").write_text("name: bare")
+    assert "plan.yaml: decisions" in cli("evaluate instance.yaml -p gms --plan plan.yaml")[2]
+    assert "bare.yaml: horizon: missing" in cli("evaluate bare.yaml -p gms")[2]
+    assert "--set objective: got 'x'" in cli("evaluate instance.yaml -p gms --set objective=x")[2]
+
+
 def test_check_tells_ready_incomplete_and_infeasible_apart(cli):
     text = Path("instance.yaml").read_text()
     Path("short.yaml").write_text(text.replace("capacity: 15", "capacity: 9"))

@@ -120,6 +120,15 @@ def test_bad_documents(write, text, suffix, words):
     assert fault.file == str(path)
 
 
+def test_unicode_is_read_and_code_pages_are_refused(tmp_path):
+    path, text = tmp_path / "case.yaml", "synthetic: true\r\nname: Røldal\r\n"
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-32"):
+        path.write_bytes(text.encode(encoding))
+        assert load(path).name == "Røldal"
+    path.write_bytes(text.encode("cp1252"))
+    assert str(faults_of(path)[0]).endswith("2: got the byte 0xf8; expected a file saved as UTF-8")
+
+
 def test_unknown_sources():
     assert "did you mean 'gms-21'" in faults_of("gms21")[0].message
     assert "no such file" in faults_of("absent.yaml")[0].message

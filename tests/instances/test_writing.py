@@ -40,7 +40,7 @@ def test_every_name_round_trips(name):
         }
     )
     for text in (instance_yaml(instance), instance_json(instance)):
-        assert load(parse_document(text, "case").data) == instance
+        assert load(parse_document(text.encode(), "case").data) == instance
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):

@@ -29,7 +29,8 @@ class Horizon(Section):
     @field_validator("start", mode="before")
     @classmethod
     def _start_is_no_number(cls, value: Any) -> Any:
-        if isinstance(value, int | float):  # pydantic would read 2027 as seconds since 1970
+        # pydantic would read 2027 or "20270104" as seconds since 1970.
+        if isinstance(value, int | float) or str(value).replace(".", "", 1).isdigit():
             raise ValueError("expected a date or time such as 2027-01-04 or 2027-01-04 06:00")
         return value
 

@@ -37,6 +37,7 @@ ORDER = {"before": "A", "after": "B"}
         ("demand", {}, "exactly one"),
         ("horizon", {"periods": 4, "step_hours": [1, 2]}, "has 2 values"),
         ("horizon", {"periods": 4, "step_hours": 1, "start": 2027}, "expected a date"),
+        ("horizon", {"periods": 4, "step_hours": 1, "start": "20270104"}, "expected a date"),
         ("horizon", {"periods": 4, "step_hours": 1, "time_zone": "Oslo"}, "IANA"),
     ],
 )

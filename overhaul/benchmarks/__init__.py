@@ -1,0 +1,1 @@
+"""The benchmark harness: suites, the runner and its tables."""

@@ -1,0 +1,175 @@
+"""Expands a suite into runs. What is mistyped is refused; what cannot run here is skipped."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from overhaul.benchmarks.records import Run
+from overhaul.benchmarks.suite import BestKnown, Block, FormulationEntry, find_suite, read_suite
+from overhaul.errors import Fault, InputError, SolverUnavailableError, unknown
+from overhaul.formulations.base import Formulation
+from overhaul.formulations.registry import get_formulation, pick_solver
+from overhaul.instances.loading import load
+from overhaul.models.problem import get_problem
+from overhaul.models.schema import Instance
+from overhaul.models.validation import validate
+from overhaul.solvers.registry import get_solver
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A suite, checked and expanded."""
+
+    runs: list[Run]
+    warm_ups: list[Run]
+    best_known: list[BestKnown]  # with their options' defaults filled in
+    provenance: dict[str, str]  # by instance
+
+
+def plan_suite(source: str | Path, *, time_limit: float | None = None) -> Experiment:
+    """Read a suite file or a bundled suite. `time_limit` replaces that of every timed run."""
+    path = find_suite(source)
+    suite = read_suite(path)
+    planner = _Planner(path)
+    runs: list[Run] = []
+    warm_ups: list[Run] = []
+    for prefix, block in suite.filled_blocks():
+        if block.warm_up:
+            warm_ups += planner.expand(block, prefix)
+        else:
+            limit = {} if time_limit is None else {"time_limit": time_limit}
+            runs += planner.expand(block.model_copy(update=limit), prefix)
+    listed = [name for _, block in suite.filled_blocks() for name in block.instances]
+    best_known = planner.complete(suite.best_known, list(dict.fromkeys(listed)))
+    if planner.faults:
+        # A fault in a field that several blocks inherit is reported once.
+        raise InputError(
+            {(f.field.rpartition(".")[2], f.message): f for f in planner.faults}.values()
+        )
+    if not runs:
+        raise InputError(
+            Fault("every block is a warm-up; expected one that is not", file=str(path))
+        )
+
+    # A run listed twice is made once, and an instance's runs stand together.
+    runs = sorted({run.key: run for run in runs}.values(), key=lambda r: listed.index(r.instance))
+    provenance = {name: _provenance(instance) for name, (_, instance) in planner.loaded.items()}
+    return Experiment(runs, warm_ups, best_known, provenance)
+
+
+class _Planner:
+    """Gathers every fault of a suite, so that one attempt reports them all."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.faults: list[Fault] = []
+        self.loaded: dict[str, tuple[str, Instance]] = {}
+
+    @contextmanager
+    def _checking(self, field: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.faults += [Fault(str(fault), field, str(self.path)) for fault in error.faults]
+
+    def expand(self, block: Block, prefix: str) -> list[Run]:
+        for field in ("instances", "formulations"):
+            if not getattr(block, field):
+                self.faults.append(
+                    Fault("missing; expected a list", prefix + field, str(self.path))
+                )
+        for name in block.instances:
+            with self._checking(prefix + "instances"):
+                self._load(name)
+        for name in block.solvers:
+            with self._checking(prefix + "solvers"), suppress(SolverUnavailableError):
+                get_solver(name)
+        runs: list[Run] = []
+        for entry in block.formulations:
+            with self._checking(prefix + "formulations"):
+                runs += self._runs_of(entry, block)
+        return runs
+
+    def complete(self, stated: tuple[BestKnown, ...], instances: list[str]) -> list[BestKnown]:
+        completed: list[BestKnown] = []
+        seen = []
+        for number, known in enumerate(stated):
+            with self._checking(f"best_known[{number}]"):
+                if known.instance not in instances:
+                    raise InputError(unknown("instance", known.instance, instances))
+                options = validate(get_problem(known.problem).options, known.options)
+                if (known.instance, known.problem, options) in seen:
+                    raise InputError("a second value for this instance, problem and options")
+                seen.append((known.instance, known.problem, options))
+                filled = {"options": options.model_dump(mode="json")}
+                completed.append(known.model_copy(update=filled))
+        return completed
+
+    def _load(self, name: str) -> None:
+        if name in self.loaded:
+            return
+        beside = (self.path.parent / name).absolute()
+        # Anything that looks like a path is taken from the suite's folder, never the working one.
+        is_path = (":" not in name and ("/" in name or "." in name)) or beside.is_file()
+        source = str(beside) if is_path else name
+        self.loaded[name] = source, load(source)
+
+    def _runs_of(self, entry: FormulationEntry, block: Block) -> Iterator[Run]:
+        formulation = get_formulation(entry.name)
+        problem = get_problem(formulation.problem)
+        given = block.options | entry.options
+        options = validate(formulation.options, given)
+        complete = options.model_dump(mode="json")
+        pairings = _pairings(formulation, block.solvers)
+        for name in block.instances:
+            if name not in self.loaded:
+                continue
+            source, instance = self.loaded[name]
+            lacking = "; ".join(map(str, problem.missing(instance, options)))
+            for (solver, refusal), seed in product(pairings, block.seeds or (None,)):
+                yield Run(
+                    instance=name,
+                    source=source,
+                    formulation=formulation.name,
+                    label=entry.label or _label(entry.name, {key: complete[key] for key in given}),
+                    solver=solver,
+                    seed=seed,
+                    time_limit=block.time_limit,
+                    grace_seconds=block.grace_seconds,
+                    gap=block.gap,
+                    threads=block.threads,
+                    options={key: complete[key] for key in given},
+                    problem=problem.name,
+                    problem_options={key: complete[key] for key in problem.options.model_fields},
+                    sense=problem.sense(options),
+                    skip_reason=refusal or lacking,
+                )
+
+
+def _pairings(
+    formulation: Formulation[Any], listed: tuple[str, ...]
+) -> list[tuple[str | None, str]]:
+    """The solvers to run on, each with the reason why it cannot be, if there is one."""
+    algebraic = formulation.needs not in (None, "evolution")
+    pairings: list[tuple[str | None, str]] = []
+    for name in listed if listed and algebraic else (None,):
+        try:
+            pairings.append((pick_solver(formulation, name).name, ""))
+        except InputError as error:
+            pairings.append((name, str(error)))
+    return pairings
+
+
+def _label(name: str, options: dict[str, Any]) -> str:
+    settings = (f"{k}={v if isinstance(v, str) else json.dumps(v)}" for k, v in options.items())
+    return " ".join((name, *settings))
+
+
+def _provenance(instance: Instance) -> str:
+    source = instance.source.strip().rstrip(".")
+    sentences = ("Synthetic data." if instance.synthetic else "", f"{source}." if source else "")
+    return " ".join(filter(None, sentences))

@@ -1,0 +1,108 @@
+"""The suite file: which instances, formulations, solvers and seeds to run, and with what limits."""
+
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BeforeValidator, Field
+
+from overhaul.errors import Fault, InputError, unknown
+from overhaul.instances.documents import read_document
+from overhaul.models.schema.fields import (
+    Count,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    PositiveCount,
+    Section,
+    Text,
+)
+from overhaul.models.validation import validate
+
+_BUNDLED = Path(__file__).parent / "suites"
+
+_Item = TypeVar("_Item")
+_Several = Annotated[
+    tuple[_Item, ...],
+    Field(min_length=1),
+    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+]
+
+
+class FormulationEntry(Section):
+    name: Name
+    label: Name | None = None
+    """What the table calls it. By default the name, with the entry's options."""
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
+def _as_entry(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) else value
+
+
+class BestKnown(Section):
+    """The best objective known for one instance, problem and set of problem options."""
+
+    instance: Name
+    problem: Name
+    options: dict[str, Any] = Field(default_factory=dict)
+    value: Number
+    source: Name
+
+
+class Block(Section):
+    """One product of instances, formulations, solvers and seeds."""
+
+    instances: _Several[Name] = ()
+    formulations: _Several[Annotated[FormulationEntry, BeforeValidator(_as_entry)]] = ()
+    solvers: _Several[Name] = ()
+    """By default, each formulation's own choice."""
+    seeds: _Several[Count] = ()
+    time_limit: Positive = 60.0
+    grace_seconds: Positive = 20.0
+    """A run this far past its time limit is asked to stop, and twice as far past it is killed."""
+    gap: NonNegative | None = None
+    threads: PositiveCount | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+    warm_up: bool = False
+    """Run first and left out of the table, so that no timed run pays for compiling."""
+
+
+class Suite(Block):
+    """One block, or the settings that its `blocks` start from."""
+
+    description: Text = ""
+    blocks: tuple[Block, ...] = ()
+    best_known: tuple[BestKnown, ...] = ()
+
+    def filled_blocks(self) -> list[tuple[str, Block]]:
+        """Each block with the suite's settings filled in, after the prefix of its field names."""
+        if not self.blocks:
+            return [("", self)]
+        filled = []
+        for number, block in enumerate(self.blocks):
+            unset = Block.model_fields.keys() - block.model_fields_set
+            inherited = {name: getattr(self, name) for name in unset}
+            inherited["options"] = self.options | block.options
+            filled.append((f"blocks[{number}].", block.model_copy(update=inherited)))
+        return filled
+
+
+def find_suite(source: str | Path) -> Path:
+    """The file of a bundled suite, or the path itself."""
+    bundled = {path.stem: path for path in sorted(_BUNDLED.glob("*.yaml"))}
+    if isinstance(source, str) and source in bundled:
+        return bundled[source]
+    path = Path(source)
+    if not path.is_file():
+        message = f"no such file, and {unknown('suite', str(source), bundled)}"
+        raise InputError(Fault(message, file=str(source)))
+    return path
+
+
+def read_suite(path: Path) -> Suite:
+    document = read_document(path)
+    try:
+        return validate(Suite, document.data)
+    except InputError as error:
+        raise InputError(map(document.locate, error.faults)) from None

@@ -1,0 +1,69 @@
+"""A suite's rows side by side: their distances to the best known values, and the footnotes."""
+
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+from overhaul.benchmarks.planning import Experiment
+from overhaul.benchmarks.records import Row, Run
+from overhaul.benchmarks.suite import BestKnown
+
+_THIS_RUN = "the best in this run"
+
+
+@dataclass(frozen=True)
+class Reference:
+    value: float
+    source: str
+
+
+def _question(asked: Run | BestKnown) -> str:
+    """Objectives can be compared only where this is the same."""
+    options = asked.problem_options if isinstance(asked, Run) else asked.options
+    return json.dumps([asked.instance, asked.problem, options], sort_keys=True)
+
+
+@dataclass(frozen=True)
+class Table:
+    experiment: Experiment
+    rows: list[Row]
+
+    @cached_property
+    def _references(self) -> dict[str, Reference]:
+        references: dict[str, Reference] = {}
+        for row in self.rows:
+            if row.has_plan and row.objective is not None:
+                best = references.get(_question(row.run))
+                if best is None or _excess(row.run, row.objective, best.value) < 0:
+                    references[_question(row.run)] = Reference(row.objective, _THIS_RUN)
+        for known in self.experiment.best_known:
+            references[_question(known)] = Reference(known.value, known.source)
+        return references
+
+    def reference(self, row: Row) -> Reference | None:
+        return self._references.get(_question(row.run))
+
+    def distance(self, row: Row) -> float | None:
+        """How much worse than the best known value, as a share of it. Negative is better."""
+        best = self.reference(row)
+        if best is None or row.objective is None or not row.has_plan:
+            return None
+        return _excess(row.run, row.objective, best.value) / max(abs(best.value), 1.0)
+
+    def footnotes(self) -> list[str]:
+        """What the figures rest on: the best known values, and where each instance comes from."""
+        notes: dict[str, list[str]] = defaultdict(list)
+        for row in self.rows:
+            name, best = row.run.instance, self.reference(row)
+            found = [self.experiment.provenance[name]]
+            if best is not None and best.source == _THIS_RUN:
+                found.append("Where no best value is stated, the best in this run stands for it.")
+            elif best is not None:
+                found.append(f"Best known {best.value:,.15g}: {best.source.rstrip('.')}.")
+            notes[name] += [note for note in found if note and note not in notes[name]]
+        return [f"{name}: {' '.join(found)}" for name, found in notes.items() if found]
+
+
+def _excess(run: Run, objective: float, best: float) -> float:
+    return objective - best if run.sense == "minimize" else best - objective

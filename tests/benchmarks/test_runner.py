@@ -1,0 +1,114 @@
+import csv
+import json
+import sys
+import threading
+import time
+from contextlib import suppress
+
+import psutil
+import pytest
+
+import overhaul
+from overhaul.benchmarks import processes
+from overhaul.benchmarks.planning import Experiment
+from overhaul.benchmarks.runner import run_experiment
+from overhaul.cli import main
+from tests.benchmarks.rows import make_run
+
+# Stands in for the worker, and misbehaves as its run's label says.
+STAND_IN = """
+import json, os, pathlib, subprocess, sys, time
+folder = pathlib.Path(sys.argv[1])
+run = json.loads((folder / "run.json").read_text())
+if run["label"] == "signal":
+    os.kill(os.getpid(), 9)
+if run["label"] == "exit":
+    sys.exit("out of luck")
+if run["label"] == "hang":
+    child = subprocess.Popen(["sleep", "60"])
+    pathlib.Path(run["source"]).write_text(f"{os.getpid()} {child.pid}")
+    time.sleep(60)
+while run["label"] == "late" and not (folder / "stop").exists():
+    time.sleep(0.01)
+result = dict(instance="", problem="gms", status="feasible", objective=7, stop_reason="interrupted")
+(folder / "result.json").write_text(json.dumps(result))
+"""
+
+
+@pytest.fixture
+def stand_in(monkeypatch):
+    monkeypatch.setattr(processes, "_WORKER", (sys.executable, "-S", "-c", STAND_IN))
+
+
+def experiment_of(*runs):
+    return Experiment(list(runs), [], [], {"plant": ""})
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def is_gone(pid):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def test_every_ending_becomes_a_row(stand_in, tmp_path):
+    pids = tmp_path / "pids"
+    experiment = experiment_of(
+        make_run(label="hang", source=str(pids), time_limit=0.1, grace_seconds=1),
+        make_run(label="late", time_limit=0.1, grace_seconds=1),
+        make_run(label="signal"),
+        make_run(label="exit"),
+        make_run(skip_reason="no solver"),
+    )
+    hang, late, signal, exited, skipped = run_experiment(experiment, jobs=3).rows
+    assert hang.status == "killed"
+    assert hang.peak_memory_mb > 1
+    assert (late.status, late.objective) == ("feasible", 7)
+    assert "overran" in late.reason
+    assert signal.status == "crashed"
+    assert "signal 9" in signal.reason
+    assert (exited.status, exited.reason) == ("crashed", "exit status 1: out of luck")
+    assert (skipped.status, skipped.reason) == ("skipped", "no solver")
+    eventually(lambda: all(map(is_gone, pids.read_text().split())))
+
+
+@pytest.mark.parametrize("by_exception", [False, True])
+def test_an_interruption_keeps_rows_and_leaves_no_process(stand_in, tmp_path, by_exception):
+    pids, cancel = tmp_path / "pids", threading.Event()
+
+    def interrupt(row):
+        eventually(lambda: pids.exists() and pids.read_text())
+        if by_exception:
+            raise KeyboardInterrupt
+        cancel.set()
+
+    experiment = experiment_of(make_run(label="hang", source=str(pids)), make_run(label="quick"))
+    with suppress(KeyboardInterrupt):
+        run_experiment(experiment, folder=tmp_path, jobs=2, on_row=interrupt, cancel=cancel)
+    saved = json.loads((tmp_path / "rows.json").read_text())
+    assert [row["run"]["label"] for row in saved] == ["quick"]
+    eventually(lambda: all(map(is_gone, pids.read_text().split())))
+
+
+def test_an_exception_in_the_worker_becomes_a_row(tmp_path):
+    (row,) = run_experiment(experiment_of(make_run(source=str(tmp_path / "gone.yaml")))).rows
+    assert row.status == "error"
+    assert "gone.yaml" in row.reason
+
+
+def test_the_command_saves_plans_that_score_as_tabled(tmp_path, capsys):
+    suite = tmp_path / "suite.yaml"
+    suite.write_text("instances: gms-small\nformulations: gms/step\nsolvers: [highs, pymoo]")
+    assert main(["bench", str(suite), "-o", str(tmp_path)]) == 0
+    solved, skipped = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
+    assert (solved["status"], skipped["status"]) == ("optimal", "skipped")
+    saved = json.loads((tmp_path / "runs" / f"{solved['key']}.json").read_text())
+    verdict = overhaul.evaluate(overhaul.load("gms-small"), "gms", saved["decisions"])
+    assert float(solved["objective"]) == verdict.objective
+    assert f"{verdict.objective:,.0f}" in capsys.readouterr().out

@@ -93,15 +93,23 @@ def _formulations_in_full(entries: list[Entry]) -> Iterator[str]:
     explained = []
     for entry in entries:
         yield printable(f"{entry['name']}: {entry['summary']}")
-        yield printable(f"  solvers: {', '.join(entry['solvers']) or 'none installed'}")
+        yield printable(f"  solvers: {', '.join(entry['solvers']) or 'none'}")
         for key, option in entry["options"].items():
             default = option.get("default")
             shown = default if isinstance(default, str) else json.dumps(default)
-            choices = "|".join(map(str, option.get("enum", [option.get("type", "value").upper()])))
             suffix = "" if default is None else f" (default {shown})"
-            yield printable(f"  --set {key}={choices}{suffix}")
+            yield printable(f"  --set {key}={_choices(option)}{suffix}")
             if (key, option) not in explained:
                 explained.append((key, option))
                 for line in textwrap.wrap(option.get("description", ""), 90):
                     yield f"      {printable(line)}"
         yield ""
+
+
+def _choices(option: Entry) -> str:
+    """What an option takes, from its JSON Schema: a|b, or INTEGER."""
+    if "anyOf" in option:
+        return "|".join(_choices(form) for form in option["anyOf"] if form.get("type") != "null")
+    if option.get("type") == "boolean":
+        return "true|false"
+    return "|".join(map(str, option.get("enum", [option.get("type", "value").upper()])))

@@ -114,10 +114,10 @@ def test_init_overwrites_only_by_force(cli):
     assert load("instance.yaml") == load("gms-21")
 
 
-@pytest.mark.parametrize(("suffix", "marker"), [("lp", "binary"), ("mps", "ENDATA")])
+@pytest.mark.parametrize(("suffix", "marker"), [("lp", "start(A,3)"), ("mps", "ENDATA")])
 def test_export(cli, suffix, marker):
     assert cli(f"export instance.yaml -f gms/time-indexed -o model.{suffix}")[0] == 0
-    assert marker.lower() in Path(f"model.{suffix}").read_text().lower()
+    assert marker in Path(f"model.{suffix}").read_text()
 
 
 def test_list(cli):

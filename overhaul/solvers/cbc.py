@@ -26,6 +26,9 @@ from overhaul.solvers.session import Answer, ArraySession
 
 # CBC heeds no signal in its first LP. With no plan to lose, it is killed after this long.
 _GRACE_SECONDS = 1.0
+# A signal that arrives during one of its heuristics stops only that heuristic.
+_REPEAT_SECONDS = 0.1
+_COMPLETION_NODES = 500
 
 _NUMBER = r"(-?\d[\d.]*(?:e[-+]?\d+)?)"
 _INCUMBENT = re.compile(rf"Cbc00(?:04|12|16)I Integer solution of {_NUMBER}")
@@ -45,9 +48,11 @@ class _Log:
         self.gap = 0.0
         self.nodes: int | None = None
         self.last_line = ""
+        self.search_over = False  # from here on, a signal would only spoil the saving of the plan
 
     def read(self, line: str) -> None:
         self.last_line = line.strip() or self.last_line
+        self.search_over |= line.startswith(("Cbc0020I", "Cbc0027I", "Result - "))
         if match := _INCUMBENT.match(line):
             self.objective = float(match[1])
         elif match := _TREE_BOUND.match(line):
@@ -74,34 +79,59 @@ class CbcSession(ArraySession):
         monitor: Monitor,
         start: Floats | None,
     ) -> Answer:
-        # CBC ignores the sense in an MPS file, and misjudges the start of a maximisation.
+        if start is not None and np.isnan(start[program.integrality]).any():
+            start = _completed(program, start, monitor.control)
+        verdict, values, log = _call(program, monitor, start)
         sign = -1.0 if program.maximize else 1.0
-        minimised = replace(
-            program, cost=sign * program.cost, offset=sign * program.offset, maximize=False
-        )
-        with TemporaryDirectory(prefix="overhaul-") as name:
-            folder = Path(name)
-            _write_input(folder, minimised, start)
-            log = _follow(_command(monitor.control, start is not None), folder, monitor, sign)
-            verdict, values = _read_output(folder, len(program.cost))
-
-        if values is not None and not program.allows(values):
-            values = None  # with no plan, CBC saves the relaxation
-        if verdict.startswith("Optimal") and values is not None:
-            bound = float(minimised.cost @ values) + minimised.offset - log.gap
-            return Outcome("optimal", None, sign * bound, nodes=log.nodes), values
-        # A stop during preprocessing can come back as "infeasible", so a stop is tested first.
+        # A stop can come back as "infeasible" or as a finished search, so it is tested first.
         if monitor.should_stop() or verdict.startswith("Stopped"):
             reason = limit_reason(monitor.control)
             known = finite(sign * log.bound) if program.integrality.any() else None
             if values is None:
                 return Outcome("no_solution", None, known, reason, log.nodes), None
             return Outcome("feasible", None, known, reason, log.nodes), values
+        if verdict.startswith("Optimal") and values is not None:
+            bound = float(program.cost @ values) + program.offset - sign * log.gap
+            return Outcome("optimal", None, bound, nodes=log.nodes), values
         if "nfeasible" in verdict:
             return Outcome("infeasible"), None
         if "nbounded" in verdict:
             return Outcome("unbounded"), None
         raise SolverError(f"CBC gave no valid solution; it ended with {verdict or log.last_line!r}")
+
+
+def _completed(program: LinearProgram, start: Floats, control: Control) -> Floats | None:
+    """Fill in a partial start by a short search. CBC itself would put zeros in the holes."""
+    restricted = replace(
+        program,
+        col_lower=np.fmax(program.col_lower, start),
+        col_upper=np.fmin(program.col_upper, start),
+    )
+    if (restricted.col_lower > restricted.col_upper).any():
+        return None
+    monitor = Monitor(control.quiet(), maximize=program.maximize)
+    _, values, _ = _call(restricted, monitor, None, max_nodes=_COMPLETION_NODES)
+    return None if values is None else np.where(program.integrality, np.round(values), np.nan)
+
+
+def _call(
+    program: LinearProgram, monitor: Monitor, start: Floats | None, max_nodes: int | None = None
+) -> tuple[str, Floats | None, _Log]:
+    """One run of CBC: its verdict, its plan if that is valid, and its log of the minimisation."""
+    # CBC ignores the sense in an MPS file.
+    sign = -1.0 if program.maximize else 1.0
+    minimised = replace(
+        program, cost=sign * program.cost, offset=sign * program.offset, maximize=False
+    )
+    with TemporaryDirectory(prefix="overhaul-") as name:
+        folder = Path(name)
+        _write_input(folder, minimised, start)
+        command = _command(monitor.control, start is not None, max_nodes)
+        log = _follow(command, folder, monitor, sign)
+        verdict, values = _read_output(folder, len(program.cost))
+    if values is not None and not program.allows(values):
+        values = None  # with no plan, CBC saves the relaxation
+    return verdict, values, log
 
 
 def _write_input(folder: Path, program: LinearProgram, start: Floats | None) -> None:
@@ -113,7 +143,7 @@ def _write_input(folder: Path, program: LinearProgram, start: Floats | None) -> 
         (folder / "start.txt").write_text("".join(f"{j} x{j} {start[j]:.0f}\n" for j in known))
 
 
-def _command(control: Control, has_start: bool) -> list[str]:
+def _command(control: Control, has_start: bool, max_nodes: int | None) -> list[str]:
     # CBC divides the gap by the larger of objective and bound; ours divides by the objective.
     options = {"ratioGap": control.gap / (1 + control.gap), "timeMode": "elapsed"}
     if math.isfinite(control.deadline):
@@ -122,6 +152,8 @@ def _command(control: Control, has_start: bool) -> list[str]:
         options["threads"] = control.threads
     if control.seed is not None:  # 0 would mean the time of day
         options["randomSeed"] = options["randomCbcSeed"] = control.seed % (2**31 - 2) + 1
+    if max_nodes is not None:
+        options["maxNodes"] = max_nodes
     if has_start:
         options["mipStart"] = "start.txt"
     words = [word for name, value in options.items() for word in (f"-{name}", str(value))]
@@ -143,7 +175,7 @@ def _follow(command: list[str], folder: Path, monitor: Monitor, sign: float) -> 
         raise SolverError(f"CBC cannot be started: {error}") from error
     finally:
         os.close(writing)
-    log, asked_at = _Log(), None
+    log, kill_at, signal_at = _Log(), math.inf, 0.0
     try:
         while True:
             try:
@@ -158,14 +190,18 @@ def _follow(command: list[str], folder: Path, monitor: Monitor, sign: float) -> 
                 monitor.update(None, sign * log.bound)
             else:
                 monitor.update(sign * log.objective, sign * min(log.bound, log.objective))
-            if asked_at is None and monitor.should_stop():
-                asked_at = time.monotonic()
-                if sys.platform != "win32":
-                    process.send_signal(signal.SIGINT)
-                elif monitor.control.cancel.is_set():
-                    process.kill()
-            if asked_at and log.objective is None and time.monotonic() > asked_at + _GRACE_SECONDS:
+            if not monitor.should_stop() or log.search_over:
+                continue
+            now = time.monotonic()
+            kill_at = min(kill_at, now + _GRACE_SECONDS)
+            if log.objective is None and now > kill_at:
                 process.kill()
+            elif sys.platform == "win32":
+                if monitor.control.cancel.is_set():
+                    process.kill()
+            elif now >= signal_at:
+                process.send_signal(signal.SIGINT)
+                signal_at = now + _REPEAT_SECONDS
     finally:
         process.kill()
         process.wait()

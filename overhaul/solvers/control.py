@@ -23,6 +23,17 @@ class Progress:
     stage: str = ""
 
 
+class _ChildEvent(threading.Event):
+    """Also counts as set when its parent is. Only `is_set` follows the parent, not `wait`."""
+
+    def __init__(self, parent: threading.Event) -> None:
+        super().__init__()
+        self._parent = parent
+
+    def is_set(self) -> bool:
+        return super().is_set() or self._parent.is_set()
+
+
 @dataclass(frozen=True)
 class Control:
     """What a run may spend and whom it tells. `threads` and `seed` are None unless asked for."""
@@ -50,6 +61,10 @@ class Control:
     def within(self, seconds: float) -> "Control":
         """The same run, for a stage that may take `seconds` at most."""
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    def child(self) -> "Control":
+        """The same run, for stages that can be cancelled without cancelling the whole."""
+        return replace(self, cancel=_ChildEvent(self.cancel))
 
     def quiet(self) -> "Control":
         """The same run, for a stage whose figures are not those of the whole problem."""

@@ -155,7 +155,7 @@ class _ShiftOrReset(Mutation):  # type: ignore[misc]
     def __init__(self, low: Genes, high: Genes, rng: np.random.Generator) -> None:
         super().__init__()
         self._low, self._high, self._rng = low, high, rng
-        self._rate = (low < high) / max(2, np.count_nonzero(low < high))
+        self._rate = (low < high) / max(2, int(np.count_nonzero(low < high)))
 
     def _do(self, problem: Any, genes: Any, *args: Any, **kwargs: Any) -> Genes:
         rng, mutated = self._rng, np.array(genes, dtype=np.int64)

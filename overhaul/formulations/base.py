@@ -60,6 +60,7 @@ class Formulation(Generic[OptionsT]):
     needs: ModelKind | None  # what its solver must handle; None runs on the package's own code
     solve: Callable[[Job[OptionsT]], Answer] | None = None
     build: Callable[[Job[OptionsT]], Algebraic] | None = None
+    conflicts: Callable[[Instance, OptionsT], list[Violation]] | None = None  # data checks
     warm_starts: bool = True
     default_time_limit: float | None = None
 

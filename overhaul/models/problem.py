@@ -1,6 +1,6 @@
 """What a problem is: the sections it needs, its options, and the evaluator that judges it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, Generic, TypeVar
@@ -37,6 +37,20 @@ class Problem(Generic[OptionsT]):
     def require(self, instance: Instance, options: OptionsT) -> None:
         if faults := list(self.missing(instance, options)):
             raise InputError(faults)
+
+
+def missing_sections(instance: Instance, needed_by: str, *sections: str) -> Iterator[Fault]:
+    for section in sections:
+        if not getattr(instance, section):
+            yield Fault(f"missing; {needed_by} needs this section", section)
+
+
+def missing_unit_field(instance: Instance, needed_by: str, name: str) -> Iterator[Fault]:
+    """One fault for all the units that lack a field."""
+    lacking = [unit.name for unit in instance.units if getattr(unit, name) is None]
+    if lacking:
+        shown = ", ".join(lacking[:5]) + (f" and {len(lacking) - 5} more" if lacking[5:] else "")
+        yield Fault(f"missing for {shown}; {needed_by} needs it for every unit", f"units.{name}")
 
 
 _MODULES = {

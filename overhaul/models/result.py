@@ -51,6 +51,8 @@ class Result(_Record):
 
     format_version: Literal[1] = 1
     instance: str
+    synthetic: bool = False
+    """Whether the instance is marked as holding made-up figures."""
     problem: str
     formulation: str | None = None
     """None for a plan that was only evaluated."""

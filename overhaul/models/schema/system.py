@@ -67,6 +67,10 @@ class Demand(Section):
             raise ValueError("expected exactly one of peak_mw and hourly_mw")
         return self
 
+    def has_reserve_rule(self, *, shortage_priced: bool) -> bool:
+        stated = self.reserve_margin is not None or self.reserve_penalty_per_mw is not None
+        return stated or not shortage_priced
+
 
 class Economics(Section):
     """How money is counted over time."""

@@ -1,0 +1,250 @@
+"""Solve, evaluate and build: the functions that programs call."""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from dataclasses import replace
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from overhaul.errors import InputError, SolverError
+from overhaul.formulations.base import Algebraic, Answer, Formulation, Job
+from overhaul.formulations.registry import get_formulation, pick_solver
+from overhaul.instances.loading import load, load_plan
+from overhaul.models.problem import Options, get_problem
+from overhaul.models.result import Decisions, Result, Violation
+from overhaul.models.schema import Instance
+from overhaul.models.schema.fields import Count, NonNegative, Positive, PositiveCount
+from overhaul.models.validation import validate
+from overhaul.solvers.base import PyomoModel
+from overhaul.solvers.control import DEFAULT_GAP, Control, Progress
+from overhaul.verdict import Recorder, evaluated_result, solved_result
+
+Source = Instance | str | os.PathLike[str] | Mapping[str, Any]
+Plan = Result | str | os.PathLike[str] | Mapping[str, Any]
+
+
+class _Limits(Options):
+    time_limit: Positive | None
+    gap: NonNegative | None
+    threads: PositiveCount | None
+    seed: Annotated[Count, Field(lt=2**31)] | None
+
+
+def solve(
+    instance: Source,
+    formulation: str,
+    *,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    threads: int | None = None,
+    seed: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    start: Plan | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    cancel: threading.Event | None = None,
+) -> Result:
+    """Find a plan with a formulation ("gms/pattern") or a problem's default ("gms").
+
+    `time_limit` is in seconds and covers the whole call. `gap` is relative, 1e-4 by default.
+    `start` is a plan to start from. `progress` is called, from another thread, as the objective
+    or the bound moves. The time limit, setting `cancel`, and Ctrl-C all return the best plan so
+    far. Bad input raises InputError; an infeasible instance is a result, not an error.
+    """
+    began = time.monotonic()
+    limits = _limits(time_limit, gap, threads, seed)
+    method, job = _prepare(instance, formulation, solver, options)
+    return _run(method, job, limits, start, progress, cancel, began, None)
+
+
+def evaluate(
+    instance: Source,
+    problem: str,
+    decisions: Plan | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Score anyone's plan: decisions, a result, or a file of either. None has nothing out."""
+    began = time.monotonic()
+    judge, system = get_problem(problem), load(instance)
+    settings = validate(judge.options, dict(options or {}), prefix="options")
+    judge.require(system, settings)
+    return evaluated_result(judge, system, settings, _decisions(decisions), began)
+
+
+class Built:
+    """A formulation's plain Pyomo `model`. Add constraints to it, then call `solve`.
+
+    The bound and the status are then those of the problem with your constraints. `caveat` says
+    how the model by itself, as another program would solve it, falls short of the problem.
+    """
+
+    def __init__(self, method: Formulation[Any], job: Job[Any], algebraic: Algebraic) -> None:
+        self.model: PyomoModel = algebraic.model
+        self.caveat = algebraic.caveat
+        self._method, self._job, self._algebraic = method, job, algebraic
+
+    def solve(
+        self,
+        *,
+        time_limit: float | None = None,
+        gap: float | None = None,
+        threads: int | None = None,
+        seed: int | None = None,
+        start: Plan | None = None,
+        progress: Callable[[Progress], None] | None = None,
+        cancel: threading.Event | None = None,
+    ) -> Result:
+        """Solve the model as it now stands. The arguments are those of `overhaul.solve`."""
+        began = time.monotonic()
+        limits = _limits(time_limit, gap, threads, seed)
+        return _run(
+            self._method, self._job, limits, start, progress, cancel, began, self._algebraic
+        )
+
+
+def build(
+    instance: Source,
+    formulation: str,
+    *,
+    solver: str | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Built:
+    """Build a formulation's Pyomo model without solving it."""
+    method, job = _prepare(instance, formulation, solver, options)
+    if method.build is None:
+        raise InputError(f"{method.name} is an algorithm, not one model, so it cannot be built")
+    return Built(method, job, method.build(job))
+
+
+def data_conflicts(instance: Instance, problem: str) -> list[Violation]:
+    """The reasons for infeasibility that show in the data alone, without a solver."""
+    method = get_formulation(problem)
+    return method.conflicts(instance, method.options()) if method.conflicts else []
+
+
+def _limits(
+    time_limit: float | None, gap: float | None, threads: int | None, seed: int | None
+) -> _Limits:
+    given = {"time_limit": time_limit, "gap": gap, "threads": threads, "seed": seed}
+    return validate(_Limits, given)
+
+
+def _prepare(
+    source: Source, formulation: str, solver: str | None, options: Mapping[str, Any] | None
+) -> tuple[Formulation[Any], Job[Any]]:
+    instance, method = load(source), get_formulation(formulation)
+    settings = validate(method.options, dict(options or {}), prefix="options")
+    get_problem(method.problem).require(instance, settings)
+    return method, Job(instance, settings, pick_solver(method, solver), Control())
+
+
+def _decisions(plan: Plan | None) -> Decisions | None:
+    if isinstance(plan, Result):
+        plan = plan.to_dict()
+    if plan is None:
+        return None
+    if isinstance(plan, str | os.PathLike):
+        return load_plan(plan)
+    if not isinstance(plan, Mapping):
+        raise InputError(f"the plan is a {type(plan).__name__}; expected a mapping of decisions")
+    if "decisions" not in plan:
+        return dict(plan)
+    if not plan["decisions"]:
+        raise InputError(f"the result holds no plan: its status is {plan.get('status')}")
+    return _decisions(plan["decisions"])
+
+
+def _run(
+    method: Formulation[Any],
+    job: Job[Any],
+    limits: _Limits,
+    start: Plan | None,
+    progress: Callable[[Progress], None] | None,
+    cancel: threading.Event | None,
+    began: float,
+    algebraic: Algebraic | None,
+) -> Result:
+    problem = get_problem(method.problem)
+    seconds = limits.time_limit or method.default_time_limit or math.inf
+    control = Control(
+        deadline=began + seconds - min(0.02 * seconds, 0.5),  # the evaluator needs a moment too
+        gap=DEFAULT_GAP if limits.gap is None else limits.gap,
+        threads=limits.threads,
+        seed=limits.seed,
+        progress=progress,
+        cancel=cancel or threading.Event(),
+        began=began,
+    )
+    job.solver.refuse(control, warm_start=start is not None)
+    recorder = Recorder(progress)
+    if job.solver.reports_progress:
+        control = replace(control, progress=recorder)
+    job = replace(job, control=control)
+    if start is not None:
+        if not method.warm_starts:
+            raise InputError(f"{method.name} cannot start from a given plan")
+        job = replace(
+            job, start=problem.evaluate(job.instance, _decisions(start), job.options).decisions
+        )
+    prepared_seconds = time.monotonic() - began
+    try:
+        answer = _interruptibly(lambda: _answer(method, job, algebraic), control.cancel)
+    except SolverError as error:
+        answer = Answer(stop_reason="error", notes=[str(error)])
+    answer = replace(answer, build_seconds=answer.build_seconds + prepared_seconds)
+    settings = {"time_limit": None if math.isinf(seconds) else seconds, "threads": limits.threads}
+    return solved_result(problem, method, job, answer, recorder.trace, settings)
+
+
+def _answer(method: Formulation[Any], job: Job[Any], algebraic: Algebraic | None) -> Answer:
+    if algebraic is not None:
+        return algebraic.solve(job.control, job.start)
+    if method.conflicts and (conflicts := method.conflicts(job.instance, job.options)):
+        return Answer(infeasible=True, conflicts=conflicts)
+    if method.solve is not None:
+        return method.solve(job)
+    if method.build is None:
+        raise InputError(f"{method.name} defines neither solve nor build")
+    began = time.monotonic()
+    algebraic = method.build(job)
+    build_seconds = time.monotonic() - began
+    answer = algebraic.solve(job.control, job.start)
+    return replace(answer, build_seconds=answer.build_seconds + build_seconds)
+
+
+def _interruptibly(work: Callable[[], Answer], cancel: threading.Event) -> Answer:
+    """Work in another thread, so that Ctrl-C reaches this one with no signal handler of ours.
+
+    The first Ctrl-C asks the work to stop with what it has; a second abandons it.
+    """
+    outcome: Future[Answer] = Future()
+    finished = threading.Event()
+
+    def target() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+        finished.set()
+
+    threading.Thread(target=target, name="overhaul-solve", daemon=True).start()
+    interrupted = False
+    while True:
+        try:
+            if finished.wait(0.1):  # an endless wait would not see Ctrl-C on Windows
+                break
+        except KeyboardInterrupt:
+            if interrupted:
+                raise
+            interrupted = True
+            cancel.set()
+        except BaseException:
+            cancel.set()
+            raise
+    return outcome.result()

@@ -1,0 +1,178 @@
+"""Plain `gms`: heuristics for the plan, exact methods for the bound, until the two meet."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from overhaul.formulations.base import Answer, Formulation, Job
+from overhaul.formulations.gms.anneal import MOVES_PER_TASK
+from overhaul.formulations.gms.generation import generate
+from overhaul.formulations.gms.milp import build_milp
+from overhaul.formulations.gms.pattern import MOST_LISTED, listed_milp, priced_milp
+from overhaul.formulations.gms.patterns import Items, Prices, list_pricer, tangent_prices
+from overhaul.formulations.gms.sweep import sweep
+from overhaul.formulations.gms.system import conflicts, read_system
+from overhaul.formulations.maintenance.block import Starts
+from overhaul.formulations.maintenance.conflicts import explained
+from overhaul.formulations.maintenance.construct import levelling_plan
+from overhaul.formulations.maintenance.incumbent import Incumbent
+from overhaul.models.gms import GmsOptions
+from overhaul.solvers.control import Control
+
+FEW_CELLS, MOST_CELLS = 100_000, 20_000_000  # states x tasks in the dynamic programme
+MOST_ANNEALERS = 7
+
+
+class _Run:
+    def __init__(self, job: Job[GmsOptions]) -> None:
+        self.job, self.system = job, read_system(job.instance, job.options.objective)
+        self.rules, self.items = self.system.rules, Items(self.system)
+        self.best = Incumbent(self.rules, self.system.cost, job.control, self.system.sign)
+        self.control = self.best.control
+        self.is_sum = self.system.objective != "min_reserve"
+        self.listed = self.items.list_patterns(MOST_LISTED) if self.items.are_few else None
+        self.prices: Prices | None = None
+        self.milp_answer = Answer()
+
+    def solve(self) -> Answer:
+        best, system = self.best, self.system
+        best.raise_bound(system.simple_bound(), "levelling")
+        if self.job.start is not None:
+            best.offer(self.rules.nearest_starts(self.job.start), "start")
+        best.offer(levelling_plan(self.rules, system.lost_mw, system.reserve_mw), "greedy")
+        if self.rules.tasks == 0:
+            best.raise_bound(best.cost, "greedy")
+        elif self.listed is not None and not best.settled:
+            self._settle_small(self.listed)
+        if not self.control.stopped():
+            self._search_and_bound()
+        return replace(best.answer(), size=self.milp_answer.size, nodes=self.milp_answer.nodes)
+
+    def _share(self, fraction: float) -> Control:
+        return self.control.within(fraction * self.control.remaining_seconds())
+
+    def _settle_small(self, listed: list[np.ndarray]) -> None:
+        """Where patterns are few, a proof often takes less time than compiling the annealer."""
+        control = self._share(0.6).within(15)
+        if not self.is_sum:
+            self._branch(control.within(1))
+            return
+        self._sweep(tangent_prices(self.items), self.best.cost, FEW_CELLS, control)
+        if not control.stopped():
+            pricer = list_pricer(self.items, listed)
+            self.prices, _ = generate(self.items, pricer, control, 1e-6)
+            self._deepen(self.prices, control)
+
+    def _search_and_bound(self) -> None:
+        """Anneal on the spare cores while this thread works on the bound."""
+        spare = min(self.control.cores() - 1, MOST_ANNEALERS)
+        self._anneal(0, iter([MOVES_PER_TASK / 15]), self._share(0.15 if spare else 0.25))
+        with ThreadPoolExecutor(max(spare, 1), "overhaul-anneal") as pool:
+            searches = [
+                pool.submit(self._anneal, number, _run_lengths(), self.control)
+                for number in range(1, spare + 1)
+            ]
+            try:
+                for stage in self._stages(alone=not spare):
+                    if not self.control.stopped():
+                        stage()
+            finally:
+                self.control.cancel.set()
+            for search in searches:
+                search.result()
+
+    def _stages(self, *, alone: bool) -> Iterator[Callable[[], object]]:
+        if self.prices is None:
+            yield self._relax
+            if alone:
+                yield lambda: self._anneal(1, iter([MOVES_PER_TASK]), self._share(0.4))
+            if self.is_sum and self.items.are_few:
+                yield self._generate
+        if alone:
+            yield lambda: self._anneal(2, _run_lengths(), self._share(0.5))
+        yield lambda: self._branch(self.control)
+
+    def _anneal(self, number: int, lengths: Iterator[float], control: Control) -> None:
+        from overhaul.formulations.gms.oracles import new_annealer  # Numba is slow to import
+
+        annealer = new_annealer(self.system, (control.seed or 0, number))
+        annealer.search((n * self.rules.tasks for n in lengths), control, self.best.offer)
+
+    def _relax(self) -> None:
+        milp, control = build_milp(self.system, Starts), self._for_solver(self._share(0.7))
+        self._take(milp.solve(self.job.solver, control, None, relax=True), "relaxation")
+
+    def _generate(self) -> None:
+        from overhaul.formulations.gms.pricing import SearchPricer  # Numba is slow to import
+
+        control = replace(self._share(0.8), threads=1)
+        prices, _ = generate(self.items, SearchPricer(self.items), control, 1e-5)
+        if prices.bound() >= self.best.bound - 1e-6 * abs(self.best.bound) or self.rules.lags:
+            self.prices = prices
+            self._deepen(prices, self._share(0.5))
+
+    def _deepen(self, prices: Prices, control: Control) -> None:
+        """Sweep under rising ceilings: a low one is quick, and a miss still raises the bound."""
+        floor = self.best.bound
+        span = min(self.best.cost - floor, max(abs(floor), 1.0))
+        ceilings = [*(floor + span * 2.0**power for power in range(-9, 0)), math.inf]
+        for ceiling in ceilings:
+            if not self._sweep(prices, min(ceiling, self.best.cost), MOST_CELLS, control):
+                return
+
+    def _sweep(self, prices: Prices, ceiling: float, most_cells: int, control: Control) -> bool:
+        """Whether the sweep came through."""
+        proof = sweep(prices, ceiling, most_cells, control)
+        if proof is None:
+            return False
+        self.best.offer(proof.starts, "sweep")
+        self.best.raise_bound(min(ceiling, self.best.cost), "sweep")
+        return True
+
+    def _branch(self, control: Control) -> None:
+        if self.listed is not None and self.is_sum:
+            milp = listed_milp(self.items, self.listed)
+        elif self.prices is not None:
+            milp = priced_milp(self.system, self.prices)
+        else:
+            milp = build_milp(self.system, Starts)
+        control = self._for_solver(control)
+        self.milp_answer = milp.solve(self.job.solver, control, self.best.starts, relax=False)
+        self._take(self.milp_answer, "branch and bound")
+
+    def _for_solver(self, control: Control) -> Control:
+        return control if self.job.solver.reports_progress else control.quiet()
+
+    def _take(self, answer: Answer, stage: str) -> None:
+        if answer.decisions is not None:
+            self.best.offer(self.rules.nearest_starts(answer.decisions), stage)
+        if answer.bound is not None:
+            self.best.raise_bound(self.system.sign * answer.bound, stage)
+        if answer.infeasible and self.best.starts is None:
+            self.best.raise_bound(math.inf, stage)
+
+
+def _run_lengths() -> Iterator[float]:
+    """Moves for each task: mostly short runs, and now and then a longer one (1 1 2 1 1 2 4 ...)."""
+    for run in count(1):
+        yield from (MOVES_PER_TASK * 2**power for power in range((run & -run).bit_length()))
+
+
+def _solve(job: Job[GmsOptions]) -> Answer:
+    priced = job.options.objective == "cost"
+    return explained(_Run(job).solve(), job.instance, job.control, shortage_priced=priced)
+
+
+FORMULATION = Formulation(
+    name="gms",
+    summary="Annealing beside pattern bounds, dynamic programming and a MILP; 60 s by default",
+    options=GmsOptions,
+    needs="milp",
+    solve=_solve,
+    conflicts=conflicts,
+    default_time_limit=60.0,
+)

@@ -1,0 +1,90 @@
+"""A genetic algorithm on the starts; with two objectives, NSGA-II and the Pareto front."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from overhaul.formulations.base import Answer, Formulation, Job
+from overhaul.formulations.gms.system import conflicts, read_system
+from overhaul.formulations.maintenance.construct import levelling_plan, place_in_turn
+from overhaul.formulations.maintenance.rules import Floats, Ints
+from overhaul.models.gms import PROBLEM, GmsOptions
+from overhaul.models.schema.fields import PositiveCount
+
+BUILT_PLANS = 2_000  # tasks placed greedily for the first generation; the rest of it is random
+
+
+class GaOptions(GmsOptions):
+    second_objective: Literal["reserve_squares", "min_reserve", "cost"] | None = None
+    """Gives the Pareto front of both, in details.pareto_front. The plan is the first's best."""
+    population: PositiveCount = Field(default=100, ge=4, le=100_000)
+    generations: PositiveCount = 300
+
+    @model_validator(mode="after")
+    def _objectives_differ(self) -> Self:
+        if self.second_objective == self.objective:
+            raise ValueError(f"both objectives are {self.objective}; expected two different ones")
+        return self
+
+
+def _solve(job: Job[GaOptions]) -> Answer:
+    from overhaul.solvers.evolution import evolve  # pymoo is slow to import
+
+    options, control = job.options, job.control
+    goals = [GmsOptions(objective=o) for o in (options.objective, options.second_objective) if o]
+    for goal in goals:
+        PROBLEM.require(job.instance, goal)
+    systems = [read_system(job.instance, goal.objective) for goal in goals]
+    first, rules = systems[0], systems[0].rules
+    if rules.tasks == 0:
+        return Answer(decisions={"starts": {}})
+    # A gene counts along its task's open starts, so every individual keeps the windows.
+    start_of_gene = np.argsort(~rules.allowed, axis=1, kind="stable")
+    gene_of_start, tasks = rules.allowed.cumsum(axis=1) - 1, np.arange(rules.tasks)
+
+    def score(genes: Ints) -> tuple[Floats, Floats]:
+        costs, breaches = zip(*(s.costs(start_of_gene[tasks, genes]) for s in systems), strict=True)
+        return np.column_stack(costs), np.max(breaches, axis=0)
+
+    # Random individuals rarely fit tight crews, so the search begins with some built to fit.
+    rng = np.random.default_rng(control.seed or 0)
+    plans = [levelling_plan(rules, first.lost_mw, first.reserve_mw)]
+    if job.start is not None:
+        plans.append(rules.nearest_starts(job.start))
+    while (
+        len(plans) < min(options.population, BUILT_PLANS // rules.tasks) and not control.stopped()
+    ):
+        order = rng.permutation(rules.tasks)
+        plans.append(place_in_turn(rules, order, lambda *_: rng.random(rules.periods)))
+    front = evolve(
+        score,
+        np.zeros(rules.tasks),
+        gene_of_start[:, -1],
+        control,
+        objectives=len(goals),
+        population=options.population,
+        generations=options.generations,
+        initial=gene_of_start[tasks, np.array(plans)],
+        on_generation=lambda least: control.report(first.sign * least[0], stage="evolution"),
+    )
+    points = [rules.decisions(start_of_gene[tasks, genes]) for genes in front.x]
+    judged = [
+        {g.objective: PROBLEM.evaluate(job.instance, point, g).objective for g in goals} | point
+        for point in points
+    ]
+    return Answer(
+        decisions=points[0] if points else None,
+        stop_reason=control.stop_reason(),
+        details={"pareto_front": judged} if options.second_objective else {},
+    )
+
+
+FORMULATION = Formulation(
+    name="gms/ga",
+    summary="Genetic algorithm; with second_objective, the Pareto front by NSGA-II",
+    options=GaOptions,
+    needs="evolution",
+    solve=_solve,
+    conflicts=conflicts,
+)

@@ -1,0 +1,131 @@
+"""Patterns: the sets of outages that can share a period.
+
+A pattern is made of *items*. An item is a task in any of those phases that use the same amounts
+of everything, so a task whose use never changes is one item.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from overhaul.formulations.gms.system import System
+from overhaul.formulations.maintenance.rules import SLACK, Bools, Floats, Ints
+from overhaul.solvers.control import Control
+
+PATTERNS_PER_ROUND = 20  # for each period, in column generation
+MOST_ITEMS = 400  # with more, a period's patterns are too many even to search
+
+
+class Items:
+    def __init__(self, system: System) -> None:
+        self.system, rules = system, system.rules
+        kinds = [np.unique(use, axis=0, return_inverse=True) for use in rules.task_use]
+        sizes = [len(uses) for uses, _ in kinds]
+        self.task: Ints = np.repeat(np.arange(rules.tasks), sizes)
+        self.use: Floats = np.concatenate(
+            [np.zeros((0, len(rules.limits))), *(u for u, _ in kinds)]
+        )
+        firsts = np.cumsum([0, *sizes])
+        self.of_phase: list[Ints] = [firsts[i] + kind.ravel() for i, (_, kind) in enumerate(kinds)]
+        self.count = len(self.task)
+        self.are_few = self.count <= MOST_ITEMS
+
+    @cached_property
+    def by_start(self) -> sparse.csr_array:
+        """[(task, start), (period, item)]: 1 where that start puts the item in the period."""
+        one_hot = [1.0 * (phases[:, None] == np.arange(self.count)) for phases in self.of_phase]
+        return self.system.rules.footprint(one_hot)
+
+    @cached_property
+    def possible(self) -> Bools:
+        """[period, item]"""
+        return np.asarray(self.by_start.sum(axis=0) > 0).reshape(self.system.rules.periods, -1)
+
+    def costs(self, period: int, members: Bools) -> Floats:
+        """The period's cost, soft limits included, under each [pattern, item]."""
+        system, rules = self.system, self.system.rules
+        supply = system.supply_mw[period] - members @ system.tier_loss_mw[self.task]
+        excess = np.maximum(members @ self.use - rules.capacity[period], 0.0)
+        cost: Floats = system.tier_costs(period, supply)[0].sum(axis=1) + excess @ rules.penalty
+        return cost
+
+    @cached_property
+    def empty_cost(self) -> Floats:
+        """[period], with no task under way."""
+        nothing = np.zeros((1, self.count), dtype=bool)
+        return np.array([self.costs(t, nothing)[0] for t in range(self.system.rules.periods)])
+
+    def list_patterns(self, most: int) -> list[Bools] | None:
+        """For each period, every [pattern, item]; None where there are more than `most` in all."""
+        rules, listed = self.system.rules, []
+        hard = rules.penalty == 0
+        for period in range(rules.periods):
+            room = rules.capacity[period, hard][None, :]
+            room = room[(room >= -SLACK).all(axis=1)]
+            members = np.zeros((len(room), self.count), dtype=bool)
+            for item in np.flatnonzero(self.possible[period]):
+                left = room - self.use[item, hard]
+                fits = (left >= -SLACK).all(axis=1)
+                fits &= ~members[:, self.task == self.task[item]].any(axis=1)
+                grown = members[fits]
+                grown[:, item] = True
+                room, members = np.vstack((room, left[fits])), np.vstack((members, grown))
+                if len(members) > most:
+                    return None
+            listed.append(members)
+            most -= len(members)
+        return listed
+
+
+@dataclass(frozen=True)
+class Prices:
+    """A certificate: under any pattern, a period costs at least its floor plus its items' prices."""
+
+    items: Items
+    price: Floats  # [period, item]
+    floor: Floats  # [period]
+
+    def by_start(self) -> Floats:
+        """[task, start]: the start's cost and its items' prices; infinite where it is closed."""
+        rules = self.items.system.rules
+        prices = (self.items.by_start @ self.price.ravel()).reshape(rules.allowed.shape)
+        return np.where(rules.allowed, rules.start_cost + prices, np.inf)
+
+    def bound(self, lag_price: Floats | None = None) -> float:
+        """The Lagrangian bound on the cost, which is valid for any lag prices of at least 0."""
+        system, by_start = self.items.system, self.by_start()
+        total, periods = system.base_cost + self.floor.sum(), np.arange(system.rules.periods)
+        if lag_price is not None:
+            for (before, after, lag), price in zip(system.rules.lags, lag_price, strict=True):
+                by_start[before] += price * (periods + lag)
+                by_start[after] -= price * periods
+        return float(total + by_start.min(axis=1).sum())
+
+
+def tangent_prices(items: Items) -> Prices:
+    """Prices from the costs' tangents, at the levelled reserve or with nothing out."""
+    system = items.system
+    at = system.supply_mw
+    if system.objective == "reserve_squares":
+        at = (system.level_reserve_mw + system.peak_mw)[:, None]
+    costs, slopes = np.array([system.tier_costs(t, s) for t, s in enumerate(at)]).swapaxes(0, 1)
+    floor = (costs + slopes * (system.supply_mw - at)).sum(axis=1)
+    return Prices(items, -slopes @ system.tier_loss_mw[items.task].T, floor)
+
+
+Pricer = Callable[[Floats, Control], tuple[Prices, list[Bools]] | None]
+"""Gives the certificate at [period, item] prices and each period's best patterns, if it can."""
+
+
+def list_pricer(items: Items, listed: list[Bools]) -> Pricer:
+    costs = [items.costs(period, members) for period, members in enumerate(listed)]
+
+    def price_listed(price: Floats, control: Control) -> tuple[Prices, list[Bools]] | None:
+        values = [costs[t] - members @ price[t] for t, members in enumerate(listed)]
+        best = [listed[t][value.argsort()[:PATTERNS_PER_ROUND]] for t, value in enumerate(values)]
+        return Prices(items, price, np.array([value.min() for value in values])), best
+
+    return price_listed

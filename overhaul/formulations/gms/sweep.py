@@ -1,0 +1,128 @@
+"""An exact dynamic programme through the periods, for systems whose states are few enough.
+
+A state holds each task's age: -1 before it starts, and counted only for as long as it matters to
+a limit or a lag. States that cannot beat a known plan, by the prices' bound, are dropped.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from overhaul.formulations.gms.patterns import Prices
+from overhaul.formulations.maintenance.rules import SLACK, Bools, Floats, Ints
+from overhaul.solvers.control import Control
+
+
+@dataclass(frozen=True)
+class Proof:
+    """The optimal starts, or None: no plan costs less than the ceiling."""
+
+    starts: Ints | None
+
+
+class _States(NamedTuple):
+    age: NDArray[np.int32]  # [state, task]
+    start: NDArray[np.int32]  # [state, task], on the cheapest way there
+    cost: Floats  # of the periods before this one, and of the starts made
+    least: Floats  # a bound on the whole cost
+    room: Floats  # [state, limit] in this period
+
+    def take(self, which: Bools | Ints) -> "_States":
+        return _States(*(array[which] for array in self))
+
+
+def sweep(prices: Prices, ceiling: float, most_cells: int, control: Control) -> Proof | None:
+    """The cheapest plan below `ceiling`. None where time runs out or states x tasks grow too many."""
+    search = _Sweep(prices, ceiling)
+    states = search.first_state()
+    for period in range(search.rules.periods):
+        states = search.enter(states, period)
+        for task in np.flatnonzero(search.rules.allowed[:, period]):
+            states = search.branch(states, period, int(task))
+            if states.age.size > most_cells or control.stopped():
+                return None
+        states = search.leave(states, period)
+        if len(states.cost) == 0:
+            return Proof(None)
+    return Proof(states.start[states.cost.argmin()].astype(np.int64))
+
+
+class _Sweep:
+    def __init__(self, prices: Prices, ceiling: float) -> None:
+        self.prices, self.ceiling = prices, ceiling
+        self.system = prices.items.system
+        self.rules = rules = self.system.rules
+        self.hard = rules.penalty == 0
+        self.starting = prices.by_start()
+        later = np.minimum.accumulate(self.starting[:, ::-1], axis=1)[:, ::-1]
+        self.waiting = np.pad(later, ((0, 0), (0, 1)), constant_values=np.inf)  # [task, from when]
+        self.oldest = rules.duration.copy()
+        for before, after, periods in rules.lags:
+            task = before if periods > 0 else after
+            self.oldest[task] = max(self.oldest[task], min(abs(periods), rules.periods))
+
+    def first_state(self) -> _States:
+        nothing = np.full((1, self.rules.tasks), -1, dtype=np.int32)
+        cost = np.array([self.system.base_cost])
+        return _States(nothing, nothing.copy(), cost, cost, np.zeros((1, 0)))
+
+    def enter(self, states: _States, period: int) -> _States:
+        """Place the tasks under way in a new period, and bound what each state has left to pay."""
+        items, price = self.prices.items, self.prices.price
+        room = np.tile(self.rules.capacity[period], (len(states.cost), 1))
+        least = states.cost + self.prices.floor[period:].sum()
+        for task, phases in enumerate(items.of_phase):
+            age, length = states.age[:, task], len(phases)
+            left = np.zeros(self.oldest[task] + 2)  # by age, with -1 last
+            left[-1] = self.waiting[task, period]
+            for phase in range(max(1, period + length - self.rules.periods), length):
+                left[phase] = price[period + np.arange(length - phase), phases[phase:]].sum()
+            least = least + left[age]
+            busy = np.flatnonzero((age > 0) & (age < length))
+            room[busy] -= self.rules.task_use[task][age[busy]]
+        states = states._replace(least=least, room=room)
+        return states.take((least < self.ceiling) & (room[:, self.hard] >= -SLACK).all(axis=1))
+
+    def branch(self, states: _States, period: int, task: int) -> _States:
+        """Each state in which the task still waits either starts it now or leaves it for later."""
+        waits, use = states.age[:, task] < 0, self.rules.task_use[task][0]
+        now = self.starting[task, period] - self.waiting[task, period]
+        later = self.waiting[task, period + 1] - self.waiting[task, period]
+        needed = self.hard & (use > 0)
+        fits = (states.room[:, needed] >= use[needed] - SLACK).all(axis=1)
+        starts = np.flatnonzero(waits & fits & (states.least + now < self.ceiling))
+        stays = np.flatnonzero(~waits | (states.least + later < self.ceiling))
+        grown, new = states.take(np.concatenate((stays, starts))), slice(len(stays), None)
+        grown.least[: len(stays)][waits[stays]] += later
+        grown.age[new, task], grown.start[new, task] = 0, period
+        grown.cost[new] += self.rules.start_cost[task, period]
+        grown.least[new] += now
+        grown.room[new] -= use
+        return grown
+
+    def leave(self, states: _States, period: int) -> _States:
+        """Check the lags, pay for the period, age the tasks, and keep each state's cheapest way."""
+        for before, after, periods in self.rules.lags:
+            first, second = states.age[:, before], states.age[:, after]
+            too_soon = np.where(first < 0, -second - 1 < periods, (second == 0) & (first < periods))
+            states = states.take((second < 0) | ~too_soon)
+        age, system = states.age, self.system
+        under_way = (age >= 0) & (age < self.rules.duration)
+        supply = system.supply_mw[period] - under_way @ system.tier_loss_mw
+        cost = states.cost + system.tier_costs(period, supply)[0].sum(axis=1)
+        cost += np.maximum(-states.room, 0.0) @ self.rules.penalty
+        age = np.where(age < 0, age, np.minimum(age + 1, self.oldest)).astype(np.int32)
+        order = np.argsort(cost, kind="stable")
+        _, cheapest = np.unique(self._keys(age)[order], return_index=True)
+        return states._replace(age=age, cost=cost).take(order[cheapest])
+
+    def _keys(self, age: NDArray[np.int32]) -> Ints:
+        """One integer for each distinct row, which sorts far quicker than the rows do."""
+        keys, size = np.zeros(len(age), dtype=np.int64), 1
+        for column, oldest in zip(age.T, self.oldest.tolist(), strict=True):
+            if size * (oldest + 2) >= 2**62:
+                keys, size = np.unique(keys, return_inverse=True)[1], len(age)
+            keys, size = keys * (oldest + 2) + column + 1, size * (oldest + 2)
+        return keys

@@ -1,0 +1,191 @@
+"""A gms instance as arrays, with every objective in one form.
+
+Units of one marginal cost make a *tier*. `supply[period, tier]` is the capacity available in that
+tier and all cheaper ones, and a period costs a sum of convex functions of its supplies. The
+reserve objectives have a single tier. Costs are minimised: `min_reserve` is negated.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from overhaul.formulations.maintenance.conflicts import data_conflicts
+from overhaul.formulations.maintenance.rules import Floats, Ints, Rules, read_outages, read_rules
+from overhaul.models.gms import GmsOptions
+from overhaul.models.result import Violation
+from overhaul.models.schema import Instance
+
+
+@dataclass(frozen=True)
+class LoadCurve:
+    """Each period's load levels, ascending, padded in front with zeros."""
+
+    level_mw: Floats  # [period, level]
+    hours_above: Floats  # [period, level + 1]: the hours at this level or a higher one
+    energy_above: Floats  # [period, level + 1]: the MWh in those hours
+
+    def shortfall(self, period: int, supply_mw: Floats) -> tuple[Floats, Floats]:
+        """The MWh that a supply leaves unserved, and the slope of that."""
+        level = np.searchsorted(self.level_mw[period], supply_mw, side="right")
+        hours = self.hours_above[period, level]
+        return self.energy_above[period, level] - hours * supply_mw, -hours
+
+
+@dataclass(frozen=True)
+class System:
+    objective: str
+    rules: Rules
+    lost_mw: Floats  # [task]
+    tier_of: Ints  # [task]
+    supply_mw: Floats  # [period, tier], before any task
+    peak_mw: Floats  # [period]
+    price_step: Floats  # [tier]: the next tier's marginal cost (or lost load's) less this one's
+    load: LoadCurve
+    base_cost: float  # all the energy at the cheapest tier's price
+
+    @property
+    def sign(self) -> int:
+        """The objective is sign x the cost."""
+        return -1 if self.objective == "min_reserve" else 1
+
+    @property
+    def reserve_mw(self) -> Floats:
+        """[period], before any task."""
+        return self.supply_mw[:, -1] - self.peak_mw
+
+    @cached_property
+    def tier_loss_mw(self) -> Floats:
+        """[task, tier]: what a task takes from each supply."""
+        return self.lost_mw[:, None] * (np.arange(len(self.price_step)) >= self.tier_of[:, None])
+
+    def tier_costs(self, period: int, supply_mw: Floats) -> tuple[Floats, Floats]:
+        """The cost and its slope at [..., tier] supplies. `min_reserve` is no sum, so has none."""
+        if self.objective == "cost":
+            energy, slope = self.load.shortfall(period, supply_mw)
+            return self.price_step * energy, self.price_step * slope
+        reserve = (supply_mw - self.peak_mw[period]) * (self.objective == "reserve_squares")
+        return reserve**2, 2 * reserve
+
+    @cached_property
+    def _under_way(self) -> sparse.csr_array:
+        return self.rules.footprint([np.ones((length, 1)) for length in self.rules.duration])
+
+    def supplies(self, starts: Ints) -> Floats:
+        """[period, tier] under a plan."""
+        if self.rules.tasks == 0:
+            return self.supply_mw
+        under_way = self._under_way[np.arange(len(starts)) * self.rules.periods + starts]
+        supply: Floats = self.supply_mw - under_way.T @ self.tier_loss_mw
+        return supply
+
+    def costs(self, plans: Ints) -> tuple[Floats, Floats]:
+        """For [plan, task] starts: the cost of each, and how far it breaks the hard rules."""
+        breach, cost = self.rules.breaches(plans)
+        cost = cost + self.rules.start_cost[np.arange(self.rules.tasks), plans].sum(axis=1)
+        ends, least = plans + self.rules.duration, np.full(len(plans), np.inf)
+        for period in range(self.rules.periods):
+            under_way = (plans <= period) & (period < ends)
+            supply = self.supply_mw[period] - under_way @ self.tier_loss_mw
+            cost += self.tier_costs(period, supply)[0].sum(axis=1)
+            least = np.minimum(least, supply[:, -1] - self.peak_mw[period])
+        return cost + (-least if self.objective == "min_reserve" else self.base_cost), breach
+
+    def cost(self, starts: Ints) -> float:
+        """A plan's cost; infinite where it breaks a hard rule."""
+        cost, breach = self.costs(starts[None, :])
+        return np.inf if breach[0] > 0 else float(cost[0])
+
+    @cached_property
+    def most_lost_mw(self) -> Floats:
+        """[period, tier] if every task that can be under way is."""
+        if self.rules.tasks == 0:
+            return np.zeros(self.supply_mw.shape)
+        each_task = sparse.kron(sparse.eye_array(self.rules.tasks), np.ones(self.rules.periods))
+        lost: Floats = ((each_task @ self._under_way).toarray() > 0).T @ self.tier_loss_mw
+        return np.minimum(lost, self.supply_mw)
+
+    @cached_property
+    def level_reserve_mw(self) -> Floats:
+        """The reserves if the outages' MW-periods could be poured freely into the highest."""
+        room, total = self.most_lost_mw[:, -1], float(self.lost_mw @ self.rules.duration)
+        low, high = float((self.reserve_mw - room).min()), float(self.reserve_mw.max())
+        for _ in range(80):
+            level = (low + high) / 2
+            if np.clip(self.reserve_mw - level, 0, room).sum() > total:
+                low = level
+            else:
+                high = level
+        return self.reserve_mw - np.clip(self.reserve_mw - low, 0, room)
+
+    def simple_bound(self) -> float:
+        """A lower bound on the cost that takes no solver."""
+        level, rules = self.level_reserve_mw, self.rules
+        if self.objective == "reserve_squares":
+            # The square lies above its tangents at the levelled reserves, whatever they are.
+            tangents = float(level @ (2 * self.reserve_mw - level))
+            saved = np.concatenate(([0.0], np.cumsum(2 * level)))
+            for task, length in enumerate(rules.duration):
+                starts = np.flatnonzero(rules.allowed[task])
+                tangents -= self.lost_mw[task] * (saved[starts + length] - saved[starts]).max()
+            return max(tangents, 0.0)
+        if self.objective == "min_reserve":
+            most = float(min(self.reserve_mw.min(), level.mean()))
+            for task, length in enumerate(rules.duration):
+                periods = np.flatnonzero(rules.allowed[task])[:, None] + np.arange(length)
+                most = min(most, self.reserve_mw[periods].min(axis=1).max() - self.lost_mw[task])
+            return -most
+        dispatch = sum(self.tier_costs(t, s)[0].sum() for t, s in enumerate(self.supply_mw))
+        fees = np.where(rules.allowed, rules.start_cost, np.inf).min(axis=1).sum()
+        return float(self.base_cost + dispatch + fees)
+
+
+def conflicts(instance: Instance, options: GmsOptions) -> list[Violation]:
+    return data_conflicts(instance, shortage_priced=options.objective == "cost")
+
+
+def read_system(instance: Instance, objective: str) -> System:
+    rules, outages = (
+        read_rules(instance, shortage_priced=objective == "cost"),
+        read_outages(instance),
+    )
+    if objective == "cost":
+        unserved = instance.need_demand().unserved_cost_per_mwh or 0.0
+        # A unit dearer than lost load never runs, which costs the same as running at that price.
+        price = np.minimum([unit.marginal_cost_per_mwh or 0.0 for unit in instance.units], unserved)
+    else:
+        unserved, price = 0.0, np.zeros(len(instance.units))
+        rules = replace(rules, start_cost=np.zeros(rules.allowed.shape))
+    prices, tier_of_unit = np.unique(price, return_inverse=True)
+    supply_mw = np.zeros((len(prices), rules.periods))
+    np.add.at(supply_mw, tier_of_unit, outages.available_mw())
+    load = _load_curve(instance)
+    return System(
+        objective=objective,
+        rules=rules.narrowed(),
+        lost_mw=outages.lost_mw,
+        tier_of=tier_of_unit[outages.unit_of].astype(np.int64),
+        supply_mw=np.ascontiguousarray(supply_mw.cumsum(axis=0).T),
+        peak_mw=load.level_mw[:, -1].copy(),
+        price_step=np.diff(prices, append=unserved),
+        load=load,
+        base_cost=float(prices[0] * load.energy_above[:, 0].sum()),
+    )
+
+
+def _load_curve(instance: Instance) -> LoadCurve:
+    blocks = instance.load_blocks()
+    level_mw = np.zeros((len(blocks), max(len(levels) for levels, _ in blocks)))
+    hours = np.zeros(level_mw.shape)
+    for period, (levels, lasts) in enumerate(blocks):
+        order = np.argsort(levels)
+        level_mw[period, -len(levels) :], hours[period, -len(levels) :] = (
+            levels[order],
+            lasts[order],
+        )
+
+    def from_the_top(values: Floats) -> Floats:
+        return np.pad(values[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
+
+    return LoadCurve(level_mw, from_the_top(hours), from_the_top(hours * level_mw))

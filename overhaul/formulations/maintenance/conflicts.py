@@ -1,0 +1,152 @@
+"""Why no plan exists, in the planner's words: data checks first, then an elastic solve."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from overhaul.formulations.base import Answer
+from overhaul.formulations.maintenance.block import Starts, add_rows, linear, period_limits, total
+from overhaul.formulations.maintenance.rules import SLACK, Floats, Ints, Limit, Rules, read_rules
+from overhaul.models.maintenance import OutagePlan, tasks_phrase
+from overhaul.models.result import Violation
+from overhaul.models.schema import Instance
+from overhaul.solvers.control import Control
+from overhaul.solvers.registry import get_solver
+
+ELASTIC_SECONDS = 20.0  # an explanation need not be the very smallest
+
+# A planner can hire a crew sooner than run two jobs on one machine or out of order.
+_PHYSICAL_PRICE = 10.0
+
+_SHORT = {
+    "resource": "{name} is short by {amount:.6g}",
+    "exclusion": "{name} has {amount:.6g} too many at once",
+    "unit_overlap": "unit {name} has {amount:.6g} too many outages at once",
+    "units_out": "{name} has {amount:.6g} too many units out",
+    "mw_out": "{name} has {amount:.6g} MW too much out",
+    "reserve": "the reserve is short by {amount:.6g} MW",
+}
+
+
+def data_conflicts(instance: Instance, *, shortage_priced: bool) -> list[Violation]:
+    """The conflicts that need no solver. Each one proves the instance infeasible."""
+    rules = read_rules(instance, shortage_priced=shortage_priced)
+    if found := list(_tasks_without_a_start(instance, rules)):
+        return found
+    narrow = rules.narrowed()
+    if found := list(_lags_that_do_not_fit(narrow)):
+        return found
+    hard = [limit for limit in narrow.limits if limit.penalty is None]
+    return [conflict for limit in hard for conflict in _certain_excess(narrow, limit)]
+
+
+def _tasks_without_a_start(instance: Instance, rules: Rules) -> Iterator[Violation]:
+    for i in np.flatnonzero(~rules.allowed.any(axis=1)):
+        task = instance.tasks[i]
+        earliest = instance.need_horizon().period_of(task.earliest_start or 1)
+        if (overrun := earliest + task.duration - 1 - rules.periods) > 0:
+            words = (
+                f"task {task.name} lasts {task.duration} periods from period {earliest} at the "
+                f"earliest, which is {overrun} past the horizon"
+            )
+            yield Violation(rule="horizon", object=task.name, amount=overrun, message=words)
+        else:
+            words = (
+                f"task {task.name} meets a forbidden period or a fixed outage of {task.unit} "
+                "wherever in its window it starts"
+            )
+            yield Violation(rule="window", object=task.name, amount=1, message=words)
+
+
+def _lags_that_do_not_fit(narrow: Rules) -> Iterator[Violation]:
+    for task in np.flatnonzero(~narrow.allowed.any(axis=1))[:1]:
+        chain, size = {int(task)}, 0
+        while len(chain) > size:
+            size = len(chain)
+            chain.update(*(lag[:2] for lag in narrow.lags if chain.intersection(lag[:2])))
+        name, linked = narrow.names[task], tasks_phrase([narrow.names[i] for i in sorted(chain)])
+        words = f"the precedences and windows of {linked} leave task {name} no start"
+        yield Violation(rule="precedence", object=name, amount=1, message=words)
+
+
+def _certain_excess(rules: Rules, limit: Limit) -> Iterator[Violation]:
+    """Excess from what is under way wherever the tasks start, or from one task alone."""
+
+    def conflict(amount: float, period: int | None, where: str) -> Violation:
+        words = _SHORT[limit.rule].format(name=limit.name, amount=amount) + where
+        return Violation(
+            rule=limit.rule, object=limit.name, period=period, amount=amount, message=words
+        )
+
+    certain = {task: _certain_use(rules, task, use) for task, use in limit.uses.items()}
+    excess = sum(certain.values(), -limit.capacity)
+    for period in np.flatnonzero(excess > SLACK):
+        names = [rules.names[task] for task, use in certain.items() if use[period]]
+        cause = tasks_phrase(names) if names else "before any task is scheduled"
+        yield conflict(excess[period], int(period) + 1, f" in period {period + 1} ({cause})")
+    if (excess > SLACK).any():
+        return
+    for task, use in limit.uses.items():
+        periods = np.flatnonzero(rules.allowed[task])[:, None] + np.arange(len(use))
+        if (least := (use - limit.capacity[periods]).max(axis=1).min()) > SLACK:
+            yield conflict(least, None, f" or more wherever task {rules.names[task]} starts")
+
+
+def _certain_use(rules: Rules, task: int, use: Floats) -> Floats:
+    starts, certain = np.flatnonzero(rules.allowed[task]), np.zeros(rules.periods)
+    for period in range(starts[-1], starts[0] + len(use)):
+        certain[period] = use[period - starts].min()
+    return certain
+
+
+def least_breach(rules: Rules, control: Control) -> Ints | None:
+    """The plan that bends the limits and lags least, of those found in the time."""
+    elastic = rules.with_soft_limits()
+    limits = [
+        replace(limit, penalty=_PHYSICAL_PRICE) if limit.rule == "unit_overlap" else limit
+        for limit in elastic.limits
+    ]
+    model = pyo.ConcreteModel()
+    schedule = Starts(model, replace(elastic, limits=limits, lags=[]))
+    model.early = pyo.Var(range(len(rules.lags)), within=pyo.NonNegativeReals)
+    rows = {
+        k: linear([*schedule.lag_terms(before, after), (1, model.early[k])]) >= periods
+        for k, (before, after, periods) in enumerate(rules.lags)
+    }
+    add_rows(model, "elastic_precedence", rows)
+    lateness = linear((_PHYSICAL_PRICE, early) for early in model.early.values())
+    model.breach = pyo.Objective(expr=total(period_limits(schedule)) + lateness)
+    outcome = get_solver("highs").open(model).solve(control.quiet().within(ELASTIC_SECONDS))
+    return schedule.chosen() if outcome.has_solution else None
+
+
+def explained(
+    answer: Answer, instance: Instance, control: Control, *, shortage_priced: bool
+) -> Answer:
+    """An answer that is proved infeasible, with the reasons added. Others pass unchanged."""
+    if not answer.infeasible:
+        return answer
+    if conflicts := data_conflicts(instance, shortage_priced=shortage_priced):
+        return replace(answer, conflicts=conflicts)
+    rules = read_rules(instance, shortage_priced=shortage_priced)
+    starts = least_breach(rules, control)
+    if starts is None:
+        note = "No plan keeps every rule. The run ended before the conflict was found."
+        return replace(answer, notes=[*answer.notes, note])
+    nearest = rules.decisions(starts)
+    found = OutagePlan(instance, nearest["starts"]).judge(shortage_priced=shortage_priced)
+    if not found.violations:
+        note = "The maintenance rules can all hold, so the conflict is with the rest of the model."
+        return replace(answer, notes=[*answer.notes, note])
+    note = (
+        "No plan keeps every rule. The violations are those of the nearest plan found; "
+        "a `penalty` makes a limit soft."
+    )
+    return replace(
+        answer,
+        conflicts=found.violations,
+        details=answer.details | {"nearest_plan": nearest},
+        notes=[*answer.notes, note],
+    )

@@ -1,0 +1,280 @@
+"""The maintenance rules as arrays. Tasks and periods count from 0 here.
+
+Every rule takes one of three forms: the starts open to a task, a lag between two starts, or a
+limit on a sum in each period. The models and the searches know only these three.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from overhaul.models.result import Decisions
+from overhaul.models.schema import Instance
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+SLACK = 1e-7  # an excess below this is rounding
+
+
+@dataclass(frozen=True)
+class Limit:
+    """In each period, the use by the tasks under way is at most the capacity."""
+
+    rule: str
+    name: str
+    capacity: Floats  # [period]
+    uses: Mapping[int, Floats]  # task -> [phase], the periods of the task itself
+    penalty: float | None = None  # None is hard
+
+
+class Lag(NamedTuple):
+    """start[after] - start[before] >= periods. A maximum lag is one of these, reversed."""
+
+    before: int
+    after: int
+    periods: int
+
+
+@dataclass(frozen=True)
+class Rules:
+    names: Sequence[str]
+    duration: Ints
+    allowed: Bools  # [task, start]
+    start_cost: Floats  # [task, start]
+    limits: Sequence[Limit]
+    lags: Sequence[Lag]
+
+    @property
+    def tasks(self) -> int:
+        return len(self.names)
+
+    @property
+    def periods(self) -> int:
+        return int(self.allowed.shape[1])
+
+    def starts_of(self, task: int) -> list[int]:
+        return [int(start) for start in np.flatnonzero(self.allowed[task])]
+
+    def decisions(self, starts: Ints) -> Decisions:
+        return {"starts": {n: int(s) + 1 for n, s in zip(self.names, starts, strict=True)}}
+
+    def nearest_starts(self, decisions: Decisions) -> Ints:
+        """A plan as an array, with each task moved to the nearest start that is open to it."""
+        wanted = np.array([decisions["starts"].get(name, 1) - 1 for name in self.names])
+        distance = np.abs(np.arange(self.periods) - wanted.reshape(-1, 1))
+        return np.where(self.allowed, distance, np.inf).argmin(axis=1)
+
+    def narrowed(self) -> "Rules":
+        """The same rules, without the starts that the lags rule out."""
+        allowed, changed = self.allowed.copy(), True
+        while changed:
+            count = allowed.sum()
+            for before, after, periods in self.lags:
+                first, second = np.flatnonzero(allowed[before]), np.flatnonzero(allowed[after])
+                if len(first) == 0 or len(second) == 0:
+                    return replace(self, allowed=allowed)
+                allowed[after, : max(0, first[0] + periods)] = False
+                allowed[before, max(0, second[-1] - periods + 1) :] = False
+            changed = allowed.sum() < count
+        return replace(self, allowed=allowed)
+
+    def with_soft_limits(self) -> "Rules":
+        """Every hard limit made soft, at a price of 1 for the use of a typical task."""
+        typical = self.typical_use
+        limits = [
+            replace(limit, penalty=1 / typical[row])
+            for row, limit in enumerate(self.limits)
+            if limit.penalty is None
+        ]
+        return replace(self, limits=limits)
+
+    @cached_property
+    def capacity(self) -> Floats:
+        """[period, limit]"""
+        return np.array([limit.capacity for limit in self.limits]).reshape(-1, self.periods).T
+
+    @cached_property
+    def penalty(self) -> Floats:
+        """[limit], 0 where it is hard."""
+        return np.array([limit.penalty or 0.0 for limit in self.limits])
+
+    @cached_property
+    def typical_use(self) -> Floats:
+        """[limit]: a scale that makes the excesses of different limits comparable."""
+        means = [[use.max() for use in limit.uses.values()] or [1.0] for limit in self.limits]
+        return np.array([np.mean(mean) for mean in means])
+
+    @cached_property
+    def task_use(self) -> list[Floats]:
+        """For each task, [phase, limit]."""
+        use = [np.zeros((duration, len(self.limits))) for duration in self.duration]
+        for row, limit in enumerate(self.limits):
+            for task, amounts in limit.uses.items():
+                use[task][:, row] = amounts
+        return use
+
+    def footprint(self, profiles: Sequence[Floats]) -> sparse.csr_array:
+        """Spread each task's [phase, column] over time: [(task, start), (period, column)]."""
+        width = profiles[0].shape[1] if profiles else 0
+        rows, cells, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
+        for task, profile in enumerate(profiles):
+            starts, offsets = np.flatnonzero(self.allowed[task]), np.flatnonzero(profile)
+            rows.append(np.repeat(task * self.periods + starts, len(offsets)))
+            cells.append((starts[:, None] * width + offsets).ravel())
+            values.append(np.tile(profile.ravel()[offsets], len(starts)))
+        entries = (np.concatenate(values), (np.concatenate(rows), np.concatenate(cells)))
+        return sparse.csr_array(entries, shape=(self.tasks * self.periods, self.periods * width))
+
+    @cached_property
+    def _use_by_start(self) -> sparse.csr_array:
+        return self.footprint(self.task_use)
+
+    def breaches(self, plans: Ints) -> tuple[Floats, Floats]:
+        """For [plan, task] starts: how far each breaks the hard rules, and its soft price."""
+        use = np.zeros((len(plans), *self.capacity.shape))
+        if self.tasks:
+            chosen = (plans + np.arange(self.tasks) * self.periods).ravel()
+            pointers = np.arange(len(plans) + 1) * self.tasks
+            shape = (len(plans), self.tasks * self.periods)
+            picks = sparse.csr_array((np.ones(len(chosen)), chosen, pointers), shape=shape)
+            use = (picks @ self._use_by_start).toarray().reshape(use.shape)
+        excess = np.where(use > self.capacity + SLACK, use - self.capacity, 0.0).sum(axis=1)
+        hard = excess @ ((self.penalty == 0) / self.typical_use)
+        for before, after, periods in self.lags:
+            hard += np.maximum(plans[:, before] + periods - plans[:, after], 0)
+        return hard, excess @ self.penalty
+
+
+class Outages(NamedTuple):
+    """The capacity that tasks and fixed outages take from the units."""
+
+    unit_of: Ints  # [task]
+    lost_mw: Floats  # [task]
+    capacity_mw: Floats  # [unit]
+    fixed: Bools  # [unit, period]
+    fixed_mw: Floats  # [unit, period]
+
+    def available_mw(self) -> Floats:
+        """[unit, period], before any task."""
+        return self.capacity_mw[:, None] - self.fixed_mw
+
+
+def read_outages(instance: Instance) -> Outages:
+    horizon = instance.need_horizon()
+    row = {unit.name: row for row, unit in enumerate(instance.units)}
+    capacity_mw = np.array([unit.capacity_mw or 0.0 for unit in instance.units])
+
+    def lost(unit: str, derating_mw: float | None) -> float:
+        return float(capacity_mw[row[unit]]) if derating_mw is None else derating_mw
+
+    fixed = np.zeros((len(row), horizon.periods), dtype=bool)
+    fixed_mw = np.zeros(fixed.shape)
+    for outage in instance.fixed_outages:
+        span = slice(horizon.period_of(outage.first) - 1, horizon.period_of(outage.last, last=True))
+        fixed[row[outage.unit], span] = True
+        fixed_mw[row[outage.unit], span] = lost(outage.unit, outage.derating_mw)
+    unit_of = np.array([row[task.unit] for task in instance.tasks], dtype=np.int64)
+    lost_mw = np.array([lost(task.unit, task.derating_mw) for task in instance.tasks])
+    return Outages(unit_of, lost_mw, capacity_mw, fixed, fixed_mw)
+
+
+def read_rules(instance: Instance, *, shortage_priced: bool) -> Rules:
+    """The instance's rules. `shortage_priced` says that no reserve rule holds unless stated."""
+    horizon, outages = instance.need_horizon(), read_outages(instance)
+    index = {task.name: i for i, task in enumerate(instance.tasks)}
+    duration = np.array([task.duration for task in instance.tasks], dtype=np.int64)
+    lags = []
+    for rule in instance.precedences:
+        before, after = index[rule.before], index[rule.after]
+        lags.append(Lag(before, after, int(duration[before]) + rule.min_lag))
+        if rule.max_lag is not None:
+            lags.append(Lag(after, before, -int(duration[before]) - rule.max_lag))
+    costs = [horizon.per_period(task.cost) for task in instance.tasks]
+    limits = [*_shared_limits(instance), *_capacity_limits(instance, outages, shortage_priced)]
+    return Rules(
+        names=list(index),
+        duration=duration,
+        allowed=_allowed_starts(instance, outages),
+        start_cost=np.array(costs).reshape(-1, horizon.periods),
+        limits=[limit for limit in map(_without_idle_tasks, limits) if _can_bind(limit)],
+        lags=lags,
+    )
+
+
+def _allowed_starts(instance: Instance, outages: Outages) -> Bools:
+    horizon = instance.need_horizon()
+    closed = outages.fixed[outages.unit_of]
+    for ban in instance.forbidden_periods:
+        span = slice(horizon.period_of(ban.first) - 1, horizon.period_of(ban.last, last=True))
+        closed[np.array([ban.binds(task) for task in instance.tasks], dtype=bool), span] = True
+    allowed = np.zeros(closed.shape, dtype=bool)
+    for i, task in enumerate(instance.tasks):
+        first = horizon.period_of(task.earliest_start or 1) - 1
+        last = horizon.period_of(task.latest_start or horizon.periods, last=True) - 1
+        starts = np.arange(first, min(last, horizon.periods - task.duration) + 1)
+        closed_before = np.concatenate(([0], np.cumsum(closed[i])))
+        allowed[i, starts] = closed_before[starts + task.duration] == closed_before[starts]
+    return allowed
+
+
+def _shared_limits(instance: Instance) -> Iterator[Limit]:
+    """Resources, exclusions, and one task of a unit at a time."""
+    horizon = instance.need_horizon()
+    ones = {task.name: (i, np.ones(task.duration)) for i, task in enumerate(instance.tasks)}
+    for resource in instance.resources:
+        uses = {
+            i: np.ones(task.duration) * task.uses[resource.name]
+            for i, task in enumerate(instance.tasks)
+            if resource.name in task.uses
+        }
+        capacity = horizon.per_period(resource.capacity)
+        yield Limit("resource", resource.name, capacity, uses, resource.penalty)
+    for number, group in enumerate(instance.exclusions, 1):
+        name, most = group.name or f"exclusion {number}", horizon.per_period(group.max_simultaneous)
+        yield Limit("exclusion", name, most, dict(ones[t] for t in group.tasks), group.penalty)
+    tasks_of = defaultdict(list)
+    for task in instance.tasks:
+        tasks_of[task.unit].append(ones[task.name])
+    for unit, tasks in tasks_of.items():
+        yield Limit("unit_overlap", unit, horizon.per_period(1), dict(tasks))
+
+
+def _capacity_limits(
+    instance: Instance, outages: Outages, shortage_priced: bool
+) -> Iterator[Limit]:
+    """The limits on units and MW out, and the reserve margin."""
+    horizon, demand = instance.need_horizon(), instance.demand
+
+    def uses(amounts: Floats) -> dict[int, Floats]:
+        return {i: np.full(task.duration, amounts[i]) for i, task in enumerate(instance.tasks)}
+
+    for number, limit in enumerate(instance.outage_limits, 1):
+        name = limit.name or f"outage limit {number}"
+        inside = np.array([not limit.units or unit.name in limit.units for unit in instance.units])
+        member = inside[outages.unit_of].astype(float)
+        if limit.max_units_out is not None:
+            room = horizon.per_period(limit.max_units_out) - outages.fixed[inside].sum(axis=0)
+            yield Limit("units_out", name, room, uses(member), limit.penalty)
+        if limit.max_mw_out is not None:
+            room = horizon.per_period(limit.max_mw_out) - outages.fixed_mw[inside].sum(axis=0)
+            yield Limit("mw_out", name, room, uses(member * outages.lost_mw), limit.penalty)
+    if demand is not None and demand.has_reserve_rule(shortage_priced=shortage_priced):
+        needed = (1 + horizon.per_period(demand.reserve_margin or 0.0)) * instance.peaks_mw()
+        room = outages.available_mw().sum(axis=0) - needed
+        yield Limit("reserve", "system", room, uses(outages.lost_mw), demand.reserve_penalty_per_mw)
+
+
+def _without_idle_tasks(limit: Limit) -> Limit:
+    return replace(limit, uses={task: use for task, use in limit.uses.items() if use.any()})
+
+
+def _can_bind(limit: Limit) -> bool:
+    return bool(sum(use.max() for use in limit.uses.values()) > limit.capacity.min() + SLACK)

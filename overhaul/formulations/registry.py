@@ -1,0 +1,82 @@
+"""The formulations by name, and the solvers that each can run on."""
+
+import logging
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import Any
+
+from overhaul.errors import InputError, unknown
+from overhaul.formulations.base import Formulation
+from overhaul.solvers.base import Solver
+from overhaul.solvers.registry import get_solver, known_solvers
+
+ENTRY_POINT_GROUP = "overhaul.formulations"
+
+# Each module, under overhaul.formulations, defines FORMULATION.
+_MODULES = {
+    "gms": "gms.default",
+    "gms/time-indexed": "gms.time_indexed",
+    "gms/step": "gms.step",
+    "gms/pattern": "gms.pattern",
+    "gms/anneal": "gms.anneal",
+    "gms/ga": "gms.ga",
+}
+
+_log = logging.getLogger(__name__)
+
+
+def formulation_names() -> list[str]:
+    """The built-in formulations, and then those of other packages that load."""
+    names = list(_MODULES)
+    for name in sorted(entry_points(group=ENTRY_POINT_GROUP).names - set(names)):
+        try:
+            get_formulation(name)
+        except InputError as error:
+            _log.warning("%s", error)
+        else:
+            names.append(name)
+    return names
+
+
+def get_formulation(name: str) -> Formulation[Any]:
+    if name in _MODULES:
+        found = import_module(f"overhaul.formulations.{_MODULES[name]}").FORMULATION
+    else:
+        plug_ins = entry_points(group=ENTRY_POINT_GROUP)
+        if name not in plug_ins.names:
+            raise InputError(unknown("formulation", name, [*_MODULES, *plug_ins.names]))
+        try:
+            found = plug_ins[name].load()
+        except Exception as error:  # another package's fault must not look like ours
+            raise InputError(f"the plug-in formulation {name!r} does not load: {error}") from error
+    if not isinstance(found, Formulation) or found.name != name:
+        raise InputError(f"the entry point {name!r} is not a Formulation of that name")
+    return found
+
+
+def solvers_for(formulation: Formulation[Any]) -> list[Solver]:
+    """The solvers that can run it, installed or not, the default first."""
+    if formulation.needs is None:
+        return [get_solver("builtin")]
+    return [solver for solver in known_solvers() if formulation.needs in solver.solves]
+
+
+def pick_solver(formulation: Formulation[Any], name: str | None) -> Solver:
+    """The named solver, or the first that is installed. Refuses a pairing that cannot work."""
+    fitting = solvers_for(formulation)
+    if name is None:
+        return next((s for s in fitting if s.version()), None) or get_solver(fitting[0].name)
+    solver = next((s for s in known_solvers() if s.name == name), None) or get_solver(name)
+    if solver.name not in (s.name for s in fitting) and formulation.needs not in solver.solves:
+        others = [
+            other
+            for other in formulation_names()
+            if other.partition("/")[0] == formulation.problem
+            and solver.name in (s.name for s in solvers_for(get_formulation(other)))
+        ]
+        raise InputError(
+            f"{formulation.name} does not run on {solver.name}; it runs on "
+            + ", ".join(s.name for s in fitting)
+            + (f". {solver.name} runs {', '.join(others)}" if others else "")
+        )
+    return get_solver(solver.name)

@@ -37,19 +37,17 @@ def plan_suite(source: str | Path, *, time_limit: float | None = None) -> Experi
     planner = _Planner(path)
     runs: list[Run] = []
     warm_ups: list[Run] = []
-    for prefix, block in suite.filled_blocks():
+    for places, block in suite.filled_blocks():
         if block.warm_up:
-            warm_ups += planner.expand(block, prefix)
+            warm_ups += planner.expand(block, places)
         else:
             limit = {} if time_limit is None else {"time_limit": time_limit}
-            runs += planner.expand(block.model_copy(update=limit), prefix)
+            runs += planner.expand(block.model_copy(update=limit), places)
     listed = [name for _, block in suite.filled_blocks() for name in block.instances]
     best_known = planner.complete(suite.best_known, list(dict.fromkeys(listed)))
     if planner.faults:
         # A fault in a field that several blocks inherit is reported once.
-        raise InputError(
-            {(f.field.rpartition(".")[2], f.message): f for f in planner.faults}.values()
-        )
+        raise InputError(dict.fromkeys(planner.faults))
     if not runs:
         raise InputError(
             Fault("every block is a warm-up; expected one that is not", file=str(path))
@@ -76,21 +74,25 @@ class _Planner:
         except InputError as error:
             self.faults += [Fault(str(fault), field, str(self.path)) for fault in error.faults]
 
-    def expand(self, block: Block, prefix: str) -> list[Run]:
+    def expand(self, block: Block, places: dict[str, str]) -> list[Run]:
         for field in ("instances", "formulations"):
             if not getattr(block, field):
                 self.faults.append(
-                    Fault("missing; expected a list", prefix + field, str(self.path))
+                    Fault(
+                        "missing; expected a list, here or in every block",
+                        places.get(field, field),
+                        str(self.path),
+                    )
                 )
         for name in block.instances:
-            with self._checking(prefix + "instances"):
+            with self._checking(places.get("instances", "instances")):
                 self._load(name)
         for name in block.solvers:
-            with self._checking(prefix + "solvers"), suppress(SolverUnavailableError):
+            with self._checking(places.get("solvers", "solvers")), suppress(SolverUnavailableError):
                 get_solver(name)
         runs: list[Run] = []
         for entry in block.formulations:
-            with self._checking(prefix + "formulations"):
+            with self._checking(places.get("formulations", "formulations")):
                 runs += self._runs_of(entry, block)
         return runs
 

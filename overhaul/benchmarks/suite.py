@@ -75,16 +75,17 @@ class Suite(Block):
     blocks: tuple[Block, ...] = ()
     best_known: tuple[BestKnown, ...] = ()
 
-    def filled_blocks(self) -> list[tuple[str, Block]]:
-        """Each block with the suite's settings filled in, after the prefix of its field names."""
+    def filled_blocks(self) -> list[tuple[dict[str, str], Block]]:
+        """Each block with the suite's settings filled in, after where its own fields stand."""
         if not self.blocks:
-            return [("", self)]
+            return [({}, self)]
         filled = []
         for number, block in enumerate(self.blocks):
             unset = Block.model_fields.keys() - block.model_fields_set
             inherited = {name: getattr(self, name) for name in unset}
             inherited["options"] = self.options | block.options
-            filled.append((f"blocks[{number}].", block.model_copy(update=inherited)))
+            places = {name: f"blocks[{number}].{name}" for name in block.model_fields_set}
+            filled.append((places, block.model_copy(update=inherited)))
         return filled
 
 

@@ -17,6 +17,7 @@ import psutil
 import overhaul
 from overhaul.benchmarks.processes import ERROR_FILE, RESULT_FILE, RUN_FILE, STOP_FILE, kill_tree
 from overhaul.benchmarks.records import Run
+from overhaul.formulations.registry import get_formulation, pick_solver
 from overhaul.instances.writing import write_atomically
 
 
@@ -37,6 +38,8 @@ def main(folder: Path, harness_pid: int) -> None:
     cancel = threading.Event()
     threading.Thread(target=_watch, args=(folder, harness_pid, cancel), daemon=True).start()
     try:
+        # Imported before the clock starts, so that a short time limit is not spent on Pyomo.
+        pick_solver(get_formulation(run.formulation), run.solver)
         result = overhaul.solve(
             overhaul.load(run.source),
             run.formulation,

@@ -44,6 +44,7 @@ class PyomoSolver(Solver):
     install: str
     solves: frozenset[ModelKind] = _LINEAR
     spelling: Mapping[str, str] = field(default_factory=dict)
+    flags: tuple[str, ...] = ()
     takes_start: bool = False
     whole_seconds: bool = False
     package: str | None = None
@@ -141,6 +142,7 @@ def external_solvers() -> list[Solver]:
             "glpk",
             "apt install glpk-utils",
             spelling={"time_limit": "tmlim", "gap": "mipgap"},
+            flags=("nopresol",),  # its LP presolve hides "infeasible" and "unbounded"
             whole_seconds=True,
             program="glpsol",
         ),

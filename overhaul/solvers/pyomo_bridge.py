@@ -12,7 +12,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -83,6 +83,10 @@ class PyomoSession(ArraySession):
         if reply.values is None or not program.allows(reply.values):
             if stopped:
                 return Outcome("no_solution", None, bound, reason), None
+            if mixed:  # GLPK gives no verdict on a MILP whose relaxation has no optimum
+                relaxed, _ = self._run(replace(program, integer=None), quadratic, monitor, None)
+                if relaxed.status in ("infeasible", "unbounded"):
+                    return relaxed, None
             raise SolverError(f"{solver.name} gave no valid solution ({reply.termination})")
         objective = float(program.cost @ reply.values) + program.offset
         if quadratic is not None:
@@ -143,7 +147,7 @@ def serve(folder: str) -> None:
     job: _Job = pickle.loads(Path(folder, "job").read_bytes())
     model = _pyomo_model(job)
     interface = pyo.SolverFactory(job.solver.interface)
-    interface.options.update(job.options)
+    interface.options.update(job.options | dict.fromkeys(job.solver.flags, ""))
     if math.isfinite(job.deadline):
         seconds = max(job.deadline - time.time(), 0.01)
         limit = math.ceil(seconds) if job.solver.whole_seconds else seconds

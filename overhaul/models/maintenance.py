@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,7 +82,7 @@ class OutagePlan:
 
     def available_mw(self) -> NDArray[np.float64]:
         """[unit, period]"""
-        return self.capacity_mw[:, None] - self.lost_mw
+        return np.asarray(self.capacity_mw[:, None] - self.lost_mw)
 
     def maintenance_cost(self) -> float:
         total = 0.0
@@ -188,13 +189,13 @@ class OutagePlan:
         found: Findings,
         rule: str,
         name: str,
-        excess: NDArray[np.float64],
+        excess: NDArray[Any],
         penalty: float | None,
         tasks: Sequence[Task],
         words: tuple[str, str],
     ) -> None:
         """Record each period's excess. `words` stand before and after the amount."""
-        for index in np.flatnonzero(excess > TOLERANCE):
+        for index in np.flatnonzero(excess > TOLERANCE).tolist():
             amount = excess[index]
             message = (
                 f"{words[0]} {amount:.6g}{words[1]} in period {index + 1} "

@@ -70,7 +70,7 @@ class _Run:
     def _search_and_bound(self) -> None:
         """Anneal on the spare cores while this thread works on the bound."""
         spare = min(self.control.cores() - 1, MOST_ANNEALERS)
-        self._anneal(0, iter([MOVES_PER_TASK / 15]), self._share(0.15 if spare else 0.25))
+        self._anneal(0, iter([MOVES_PER_TASK / 15]), self._share(0.3))
         with ThreadPoolExecutor(max(spare, 1), "overhaul-anneal") as pool:
             searches = [
                 pool.submit(self._anneal, number, _run_lengths(), self.control)
@@ -158,6 +158,7 @@ class _Run:
 
 def _run_lengths() -> Iterator[float]:
     """Moves for each task: mostly short runs, and now and then a longer one (1 1 2 1 1 2 4 ...)."""
+    yield from (MOVES_PER_TASK / 15, MOVES_PER_TASK / 4)  # a long run is feasible only at its end
     for run in count(1):
         yield from (MOVES_PER_TASK * 2**power for power in range((run & -run).bit_length()))
 

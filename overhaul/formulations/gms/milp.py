@@ -16,7 +16,14 @@ from overhaul.formulations.gms.objective import (
     supply_balance,
 )
 from overhaul.formulations.gms.system import System, read_system
-from overhaul.formulations.maintenance.block import Schedule, Terms, period_limits, total
+from overhaul.formulations.maintenance.block import (
+    Schedule,
+    Starts,
+    Steps,
+    Terms,
+    period_limits,
+    total,
+)
 from overhaul.formulations.maintenance.conflicts import explained
 from overhaul.formulations.maintenance.rules import Ints
 from overhaul.models.gms import GmsOptions
@@ -117,7 +124,7 @@ class Milp:
         )
 
 
-def build_milp(system: System, form: type[Schedule], *, quadratic: bool = False) -> Milp:
+def build_milp(system: System, form: type[Starts | Steps], *, quadratic: bool = False) -> Milp:
     """The maintenance block with a gms objective. `quadratic` keeps the squares as they are."""
     model = pyo.ConcreteModel("gms")
     schedule = form(model, system.rules)
@@ -160,6 +167,6 @@ def as_algebraic(milp: Milp, job: Job[Any], note: str = "") -> Algebraic:
     return Algebraic(milp.schedule.model, solve, "" if is_exact else TANGENT_CAVEAT)
 
 
-def build_on(form: type[Schedule], job: Job[MilpOptions]) -> Algebraic:
+def build_on(form: type[Starts | Steps], job: Job[MilpOptions]) -> Algebraic:
     system = read_system(job.instance, job.options.objective)
     return as_algebraic(build_milp(system, form, quadratic="miqp" in job.solver.solves), job)

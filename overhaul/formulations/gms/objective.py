@@ -101,13 +101,17 @@ class Tangents:
             reach = 1.5 * system.lost_mw.max(initial=0.0)
             steps = np.linspace(-1, 1, 2 * FIRST_TANGENTS + 1)
             level = system.level_reserve_mw[period] + system.peak_mw[period]
-            return np.clip(level + reach * (steps * np.abs(steps))[:, None], least, most)
+            return np.asarray(
+                np.clip(level + reach * (steps * np.abs(steps))[:, None], least, most)
+            )
         levels = np.unique(system.load.level_mw[period])
         if len(levels) > FIRST_TANGENTS:
             self.is_exact = False
             return np.linspace(least, np.minimum(most, levels[-1]), FIRST_TANGENTS, endpoint=False)
         # One point inside each linear piece; a padding level of 0 only repeats a point.
-        return np.clip((levels - np.diff(levels, prepend=0.0) / 2)[:, None], least, most)
+        return np.asarray(
+            np.clip((levels - np.diff(levels, prepend=0.0) / 2)[:, None], least, most)
+        )
 
     def _touch(self, period: int, points: Floats, tolerance: float = 1e-12) -> list[Any]:
         costs, slopes = self.system.tier_costs(period, points)

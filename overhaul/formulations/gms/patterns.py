@@ -82,7 +82,7 @@ class Items:
 
 @dataclass(frozen=True)
 class Prices:
-    """A certificate: under any pattern, a period costs at least its floor plus its items' prices."""
+    """A certificate: a period costs at least its floor plus the prices of the items in it."""
 
     items: Items
     price: Floats  # [period, item]

@@ -7,13 +7,13 @@ that gains nothing now is therefore dropped for good, and the gains left bound t
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from overhaul.formulations.gms.oracles import new_oracle
 from overhaul.formulations.gms.patterns import PATTERNS_PER_ROUND, Items, Prices
-from overhaul.formulations.maintenance.anneal_kernel import NO_ALLOCATION, period_cost, take_out
+from overhaul.formulations.maintenance.anneal_kernel import period_cost, take_out
 from overhaul.formulations.maintenance.rules import SLACK, Bools, Floats, Ints
+from overhaul.jit import kernel
 from overhaul.solvers.compiling import compiled
 from overhaul.solvers.control import Control
 
@@ -29,14 +29,14 @@ class Pricing(NamedTuple):
     # Work space, by depth:
     candidates: Ints  # [depth, item]
     gains: Floats  # [depth, item]
-    count: Ints
+    size: Ints
     position: Ints
     value: Floats
     gain_left: Floats
     path: Ints
 
 
-@njit(cache=True, nogil=True, **NO_ALLOCATION)
+@kernel
 def cheapest_patterns(
     work: Pricing,
     oracle: Any,
@@ -49,7 +49,7 @@ def cheapest_patterns(
 ) -> bool:
     """Fill `values` and `members` with good patterns, the cheapest among them.
 
-    work.candidates[0, :work.count[0]] are the period's items. A pattern's value is its cost, less
+    work.candidates[0, :work.size[0]] are the period's items. A pattern's value is its cost, less
     its prices and less the empty pattern's cost. Returns whether the search was complete.
     """
     depth, nodes, entering, worst = 0, 0, True, 0
@@ -60,8 +60,8 @@ def cheapest_patterns(
             # Keep the candidates that fit and gain, the greatest gain first.
             entering, kept, cost = False, 0, period_cost(oracle, period)
             work.gain_left[depth], work.position[depth] = 0.0, 0
-            nodes += work.count[depth]
-            for k in range(work.count[depth]):
+            nodes += work.size[depth]
+            for k in range(work.size[depth]):
                 item = candidates[k]
                 gain = price[item]
                 for entry in range(work.use_from[item], work.use_from[item + 1]):
@@ -82,10 +82,10 @@ def cheapest_patterns(
                     candidates[slot], gains[slot] = item, gain
                     work.gain_left[depth] += gain
                     kept += 1
-            work.count[depth] = kept
+            work.size[depth] = kept
         k = work.position[depth]
         hopeless = work.value[depth] - work.gain_left[depth] >= values[worst]
-        if k == work.count[depth] or hopeless or nodes > node_limit:
+        if k == work.size[depth] or hopeless or nodes > node_limit:
             depth -= 1
             sign = -1
         else:
@@ -98,11 +98,11 @@ def cheapest_patterns(
             for entry in range(work.use_from[item], work.use_from[item + 1]):
                 room[work.use_limit[entry]] -= sign * work.use_amount[entry]
         if sign == 1:
-            work.count[depth + 1] = 0
-            for later in range(k + 1, work.count[depth]):
+            work.size[depth + 1] = 0
+            for later in range(k + 1, work.size[depth]):
                 if work.task[candidates[later]] != work.task[candidates[k]]:
-                    work.candidates[depth + 1, work.count[depth + 1]] = candidates[later]
-                    work.count[depth + 1] += 1
+                    work.candidates[depth + 1, work.size[depth + 1]] = candidates[later]
+                    work.size[depth + 1] += 1
             work.value[depth + 1] = work.value[depth] - gains[k]
             depth, entering = depth + 1, True
             if work.value[depth] < values[worst]:
@@ -131,7 +131,7 @@ class SearchPricer:
             penalty=rules.penalty,
             candidates=np.zeros((depths, items.count), dtype=np.int64),
             gains=np.zeros((depths, items.count)),
-            count=np.zeros(depths, dtype=np.int64),
+            size=np.zeros(depths, dtype=np.int64),
             position=np.zeros(depths, dtype=np.int64),
             value=np.zeros(depths),
             gain_left=np.zeros(depths),
@@ -152,7 +152,7 @@ class SearchPricer:
 
     def _search(self, period: int, price: Floats, nodes: int) -> tuple[Floats, Bools, bool]:
         possible = np.flatnonzero(self.items.possible[period])
-        self.work.count[0], self.work.candidates[0, : len(possible)] = len(possible), possible
+        self.work.size[0], self.work.candidates[0, : len(possible)] = len(possible), possible
         values = np.zeros(PATTERNS_PER_ROUND)
         members = np.zeros((PATTERNS_PER_ROUND, self.items.count), dtype=bool)
         room = self.items.system.rules.capacity[period].copy()

@@ -30,11 +30,11 @@ class _States(NamedTuple):
     room: Floats  # [state, limit] in this period
 
     def take(self, which: Bools | Ints) -> "_States":
-        return _States(*(array[which] for array in self))
+        return _States._make(array[which] for array in self)
 
 
 def sweep(prices: Prices, ceiling: float, most_cells: int, control: Control) -> Proof | None:
-    """The cheapest plan below `ceiling`. None where time runs out or states x tasks grow too many."""
+    """The cheapest plan below `ceiling`. None if time or room for states x tasks runs out."""
     search = _Sweep(prices, ceiling)
     states = search.first_state()
     for period in range(search.rules.periods):
@@ -46,6 +46,8 @@ def sweep(prices: Prices, ceiling: float, most_cells: int, control: Control) -> 
         states = search.leave(states, period)
         if len(states.cost) == 0:
             return Proof(None)
+    if states.cost.min() >= ceiling:
+        return Proof(None)
     return Proof(states.start[states.cost.argmin()].astype(np.int64))
 
 

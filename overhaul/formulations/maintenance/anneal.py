@@ -17,7 +17,9 @@ from overhaul.solvers.compiling import compiled
 from overhaul.solvers.control import Control
 
 SLICE_MOVES = 100_000  # between looks at the clock
-GROW, FADE = 1.1, 0.998  # each sweep's factor on the price of a broken rule, and of a kept one
+# Each sweep's factors on the price of a broken rule and of a kept one. Near the end of a run no
+# price fades, so that the search settles on a plan that is feasible.
+ROAMING, SETTLING = (1.05, 0.999), (1.3, 1.0)
 HOT, COLD = 0.1, 0.03  # the first and last temperatures, as shares of a large and a small rise
 _NO_RISES = np.zeros(0)
 
@@ -75,7 +77,7 @@ class Annealer:
 
         `found` receives each run's best plan whenever it improves.
         """
-        if not compiled(lambda: self._sweep(self._walk(None, 0.0), np.zeros(0), 1.0), control):
+        if not compiled(lambda: self._sweep(self._walk(None, 0.0), np.zeros(0), SETTLING), control):
             return
         hot, cold = self._temperature_range(control)
         for moves in lengths:
@@ -96,14 +98,15 @@ class Annealer:
     ) -> None:
         """One run. It cools quicker where the time would not last; otherwise it is repeatable."""
         sweeps = max(moves / self.sweep_moves, 200)
-        per_slice = int(np.clip(SLICE_MOVES // self.sweep_moves, 1, sweeps // 20))
+        per_slice = int(np.clip(SLICE_MOVES // self.sweep_moves, 1, min(sweeps // 20, 500)))
         began, budget = time.monotonic(), 0.97 * control.remaining_seconds()
         lowest, highest = self.unit_weight * cold, self.unit_weight * hot * 1e6
         done, best = 0.0, np.inf
-        while done < 1 and not control.stopped():
+        while done < (1 if best < np.inf else 1.3) and not control.stopped():
             steps = done + np.arange(1, per_slice + 1) / sweeps
-            # Near the end no price fades, so that the search settles on a plan that is feasible.
-            self._sweep(walk, hot * (cold / hot) ** steps, FADE if done < 0.9 else 1.0)
+            self._sweep(
+                walk, hot * (cold / hot) ** steps.clip(max=1), ROAMING if done < 0.9 else SETTLING
+            )
             np.clip(walk.weight, lowest, highest, out=walk.weight)
             done = max(steps[-1], (time.monotonic() - began) / max(budget, 1e-9))
             if walk.best_cost[0] < best:
@@ -111,10 +114,14 @@ class Annealer:
                 found(walk.best.copy())
 
     def _sweep(
-        self, walk: Walk, temperatures: Floats, fade: float, rises: Floats = _NO_RISES
+        self,
+        walk: Walk,
+        temperatures: Floats,
+        factors: tuple[float, float],
+        rises: Floats = _NO_RISES,
     ) -> None:
         moves = self.sweep_moves
-        run_sweeps(self.layout, walk, self.oracle, temperatures, moves, GROW, fade, rises)
+        run_sweeps(self.layout, walk, self.oracle, temperatures, moves, *factors, rises)
         self.moves_tried += moves * len(temperatures)
 
     def _temperature_range(self, control: Control) -> tuple[float, float]:
@@ -123,7 +130,7 @@ class Annealer:
         for _ in range(6):
             if not control.stopped():
                 rises[:] = 0.0
-                self._sweep(walk, np.zeros(1), 1.0, rises)
+                self._sweep(walk, np.zeros(1), SETTLING, rises)
         rises = rises[rises > 1e-9 * rises.max()]
         low, high = np.quantile(rises, [0.05, 0.9]) if len(rises) else (1.0, 1.0)
         soft_prices = self.rules.penalty * self.rules.typical_use

@@ -9,16 +9,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import overload
 from numpy.typing import NDArray
 
 from overhaul.formulations.maintenance.rules import SLACK, Bools, Floats, Ints
+from overhaul.jit import NO_ALLOCATION, helper, kernel
 
 MOVE_SIZE = 12  # the most tasks that one move shifts
-
-# Nothing here allocates, and counting references to the arrays would take most of the time.
-NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 
 def take_out(oracle: Any, task: int, period: int, sign: int) -> None:
@@ -85,9 +83,6 @@ class Walk(NamedTuple):
     moved_to: Ints
 
 
-helper = njit(forceinline=True, **NO_ALLOCATION)
-
-
 @helper
 def _bits(walk: Walk) -> Any:
     """xorshift64*: a generator of our own keeps runs repeatable across threads."""
@@ -107,8 +102,7 @@ def _below(walk: Walk, count: int) -> int:
 @helper
 def _any_start(layout: Layout, walk: Walk, task: int) -> int:
     first = layout.option_from[task]
-    start: int = layout.option[first + _below(walk, layout.option_from[task + 1] - first)]
-    return start
+    return int(layout.option[first + _below(walk, layout.option_from[task + 1] - first)])
 
 
 @helper
@@ -129,21 +123,22 @@ def _propose(layout: Layout, walk: Walk) -> int:
     tasks = len(walk.start)
     task, kind = _below(walk, tasks), _below(walk, 16)
     start = walk.start[task]
+    none: Any = np.int64(0)  # a literal 0 would compile _add once more
     if kind < 5:
         target = _any_start(layout, walk, task) if kind < 4 else start + 2 * _below(walk, 2) - 1
-        count = _add(layout, walk, 0, task, target) if target != start else 0
+        count = _add(layout, walk, none, task, target) if target != start else 0
     elif kind < 15:
         # Two tasks trade places, lined up at their starts or at their ends.
         other = _below(walk, tasks)
         target, longer = walk.start[other], layout.duration[other] - layout.duration[task]
         if target == start:
             return 0
-        count = _add(layout, walk, 0, task, target + longer * _below(walk, 2))
+        count = _add(layout, walk, none, task, target + longer * _below(walk, 2))
         if count:
             back = (
                 start - longer * _below(walk, 2) if kind < 13 else _any_start(layout, walk, other)
             )
-            count = _add(layout, walk, 1, other, back)
+            count = _add(layout, walk, count, other, back)
     else:
         # All that starts in two stretches of time trades places, so good combinations survive.
         target, width = _any_start(layout, walk, task), 1 + _below(walk, layout.duration[task])
@@ -269,7 +264,7 @@ def _load_plan(layout: Layout, walk: Walk, oracle: Any, sign: int) -> None:
             take_out(oracle, task, walk.start[task] + phase, sign)
 
 
-@njit(cache=True, nogil=True, **NO_ALLOCATION)
+@kernel
 def run_sweeps(
     layout: Layout,
     walk: Walk,

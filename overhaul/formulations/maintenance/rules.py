@@ -70,7 +70,7 @@ class Rules:
         """A plan as an array, with each task moved to the nearest start that is open to it."""
         wanted = np.array([decisions["starts"].get(name, 1) - 1 for name in self.names])
         distance = np.abs(np.arange(self.periods) - wanted.reshape(-1, 1))
-        return np.where(self.allowed, distance, np.inf).argmin(axis=1)
+        return np.asarray(np.where(self.allowed, distance, np.inf).argmin(axis=1))
 
     def narrowed(self) -> "Rules":
         """The same rules, without the starts that the lags rule out."""

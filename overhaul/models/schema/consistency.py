@@ -58,8 +58,8 @@ def _names(instance: Instance) -> Iterator[Fault]:
 
 def _task_figures(instance: Instance) -> Iterator[Fault]:
     capacity_mw = {unit.name: unit.capacity_mw for unit in instance.units}
-    for section, outages in (("tasks", instance.tasks), ("fixed_outages", instance.fixed_outages)):
-        for i, outage in enumerate(outages):
+    for section in ("tasks", "fixed_outages"):
+        for i, outage in enumerate(getattr(instance, section)):
             limit = capacity_mw.get(outage.unit)
             if outage.derating_mw is not None and limit is not None and outage.derating_mw > limit:
                 yield Fault(

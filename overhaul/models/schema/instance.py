@@ -1,5 +1,6 @@
 """The instance: every section together."""
 
+from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
@@ -73,7 +74,7 @@ class Instance(Section):
             return list(zip(peaks[:, None], horizon.hours()[:, None], strict=True))
         load_mw, edges = np.array(demand.hourly_mw), horizon.edges_hours().round(9)
         blocks = []
-        for begin, end in zip(edges[:-1], edges[1:], strict=True):
+        for begin, end in pairwise(edges):
             hours = np.arange(int(begin), int(np.ceil(end)))
             blocks.append((load_mw[hours], np.minimum(hours + 1, end) - np.maximum(hours, begin)))
         return blocks

@@ -37,7 +37,7 @@ class Task(Section):
     """In periods."""
     earliest_start: PeriodRef | None = None
     latest_start: PeriodRef | None = None
-    uses: dict[Name, OneOrMany[NonNegative]] = {}
+    uses: dict[Name, OneOrMany[NonNegative]] = Field(default_factory=dict)
     """The use of each resource: a number, or a list with one for each period of the task."""
     derating_mw: NonNegative | None = None
     """The capacity lost during the task. Without it, the whole unit is out."""

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from overhaul.errors import Fault
 from overhaul.models.schema.fields import dangling_names, duplicate_names
 from overhaul.models.schema.horizon import Horizon
+from overhaul.models.schema.hydro_consistency import hydro_faults
 from overhaul.models.schema.series_fields import series_fields
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ def find_faults(instance: Instance) -> Iterator[Fault]:
     yield from _names(instance)
     yield from _task_figures(instance)
     yield from _precedence_cycle(instance)
+    yield from hydro_faults(instance)
     if instance.horizon is not None:
         yield from _series_lengths(instance, instance.horizon)
         yield from _periods(instance, instance.horizon)

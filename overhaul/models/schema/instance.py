@@ -11,6 +11,16 @@ from overhaul.errors import Fault, InputError
 from overhaul.models.schema.consistency import find_faults
 from overhaul.models.schema.fields import Name, Section, Text
 from overhaul.models.schema.horizon import Horizon
+from overhaul.models.schema.hydro import (
+    Gate,
+    Junction,
+    Market,
+    Plant,
+    Pump,
+    Reservoir,
+    Tunnel,
+    WaterValueCut,
+)
 from overhaul.models.schema.maintenance import (
     Exclusion,
     FixedOutage,
@@ -45,6 +55,14 @@ class Instance(Section):
     outage_limits: tuple[OutageLimit, ...] = ()
     fixed_outages: tuple[FixedOutage, ...] = ()
     forbidden_periods: tuple[ForbiddenPeriods, ...] = ()
+    reservoirs: tuple[Reservoir, ...] = ()
+    plants: tuple[Plant, ...] = ()
+    pumps: tuple[Pump, ...] = ()
+    gates: tuple[Gate, ...] = ()
+    junctions: tuple[Junction, ...] = ()
+    tunnels: tuple[Tunnel, ...] = ()
+    water_value_cuts: tuple[WaterValueCut, ...] = ()
+    market: Market | None = None
     economics: Economics | None = None
 
     @model_validator(mode="after")

@@ -13,6 +13,7 @@ from overhaul.models.schema.fields import (
     Positive,
     Section,
 )
+from overhaul.models.schema.hydro import Machine
 
 
 class Lifetime(Section):
@@ -43,6 +44,8 @@ class Unit(Section):
     """The probability that the unit has failed when it is needed."""
     marginal_cost_per_mwh: Number | None = None
     components: tuple[Component, ...] = ()
+    hydro: Machine | None = None
+    """Its turbine and its place in the watercourse."""
 
 
 class Demand(Section):

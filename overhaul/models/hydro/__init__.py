@@ -1,0 +1,1 @@
+"""Watercourses: their physics, and the replay of a plan through it."""

@@ -1,0 +1,289 @@
+"""An instance's watercourse with names turned to indices and series to arrays.
+
+It holds data alone. `window` cuts out a stretch of time, so that long horizons can roll.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, Floats, volume_mm3
+from overhaul.models.schema import Instance
+from overhaul.models.schema.horizon import Horizon
+from overhaul.models.schema.hydro import ControlledRoute, Machine, Plant, Reservoir, Route
+
+SEA = -1
+
+
+@dataclass(frozen=True)
+class Link:
+    """A plant's, gate's or spillway's route. Nodes are the reservoirs, then the junctions."""
+
+    name: str
+    source: int
+    to: int  # a reservoir, or SEA
+    travel_hours: float
+    initial_flow_m3s: float | None
+    min_flow_m3s: Floats
+    max_flow_m3s: Floats
+    ramp_up: float  # m3/s an hour; a step may change the flow by this x its own hours
+    ramp_down: float
+    is_bypass: bool = False
+
+
+@dataclass(frozen=True)
+class Basin:
+    spec: Reservoir
+    start_mm3: float
+    inflow_m3s: Floats
+    min_mm3: Floats  # at each period's end, the end target included
+    max_mm3: Floats  # infinite where only the spillway limits it
+    arriving_mm3: Floats  # in each period, of what was released before the first
+    arriving_later_mm3: float  # of the same, after the last period
+    spillway: Link
+
+
+@dataclass(frozen=True)
+class Node:
+    """A junction."""
+
+    name: str
+    inflow_m3s: Floats
+    min_pressure_m: Floats
+
+
+@dataclass(frozen=True)
+class Pipe:
+    """A pressure tunnel between two nodes."""
+
+    name: str
+    source: int
+    to: int
+    loss_s2_m5: float
+
+
+@dataclass(frozen=True)
+class Station:
+    spec: Plant
+    link: Link
+    max_mw: Floats
+
+
+@dataclass(frozen=True)
+class Engine:
+    """A turbine or a pump."""
+
+    name: str
+    spec: Machine
+    pumping: bool
+    station: int
+    min_mw: Floats
+    max_mw: Floats  # less known outages; 0 keeps it stopped
+    start_cost: Floats
+    stop_cost: Floats
+    was_running: bool | None
+    hours_in_state: float
+
+
+@dataclass(frozen=True)
+class Trade:
+    sell_price: Floats
+    buy_price: Floats
+    load_mw: Floats  # promised to the market
+    max_sale_mw: Floats
+    max_buy_mw: Floats
+
+
+@dataclass(frozen=True)
+class Watercourse:
+    hours: Floats
+    basins: tuple[Basin, ...]
+    junctions: tuple[Node, ...]
+    pipes: tuple[Pipe, ...]
+    stations: tuple[Station, ...]
+    engines: tuple[Engine, ...]  # the turbines, then the pumps
+    gates: tuple[Link, ...]
+    trade: Trade | None
+    demand_mw: Floats | None  # each period's mean, for the least-water objective
+    cuts: tuple[tuple[float, tuple[float, ...]], ...]  # (constant, value by reservoir)
+
+    @property
+    def periods(self) -> int:
+        return len(self.hours)
+
+    def arrival_shares(self, travel_hours: float) -> sparse.csr_array:
+        """[arrival, release]: the share of a period's release that arrives in each period.
+
+        An extra last row holds what is still in transit at the end.
+        """
+        edges = np.concatenate(([0.0], np.cumsum(self.hours))).round(9)
+        shifted = (edges + travel_hours).round(9)
+        cuts = np.union1d(shifted, edges[edges > shifted[0]])
+        middles = (cuts[:-1] + cuts[1:]) / 2
+        release, arrival = (
+            np.searchsorted(shifted, middles) - 1,
+            np.searchsorted(edges, middles) - 1,
+        )
+        shares = np.diff(cuts) / np.diff(shifted)[release]
+        return sparse.csr_array((shares, (arrival, release)), (self.periods + 1, self.periods))
+
+    def window(self, first: int, stop: int) -> "Watercourse":
+        """Every series cut to periods first:stop. The starting state is left for the caller."""
+        return _sliced(self, slice(first, stop))
+
+
+_Part = TypeVar("_Part")
+
+
+def _sliced(part: _Part, periods: slice) -> _Part:
+    cut: Any = part
+    if isinstance(part, np.ndarray):
+        cut = part[periods]
+    elif isinstance(part, tuple):
+        cut = tuple(_sliced(item, periods) for item in part)
+    elif hasattr(part, "__dataclass_fields__"):
+        cut = replace(cut, **{f.name: _sliced(getattr(cut, f.name), periods) for f in fields(cut)})
+    result: _Part = cut
+    return result
+
+
+def read_watercourse(instance: Instance) -> Watercourse:
+    horizon = instance.need_horizon()
+    names = [*(r.name for r in instance.reservoirs), *(j.name for j in instance.junctions)]
+    node = {name: index for index, name in enumerate(names)}
+
+    def link(name: str, source: str, route: Route, *, is_bypass: bool = False) -> Link:
+        limits = route if isinstance(route, ControlledRoute) else ControlledRoute(source=source)
+        up, down = limits.max_ramp_up_m3s_per_hour, limits.max_ramp_down_m3s_per_hour
+        return Link(
+            name=name,
+            source=node[source],
+            to=SEA if route.to is None else node[route.to],
+            travel_hours=route.travel_hours,
+            initial_flow_m3s=route.initial_flow_m3s,
+            min_flow_m3s=horizon.per_period(limits.min_flow_m3s),
+            max_flow_m3s=_series(horizon, limits.max_flow_m3s, np.inf),
+            ramp_up=np.inf if up is None else up,
+            ramp_down=np.inf if down is None else down,
+            is_bypass=is_bypass,
+        )
+
+    stations = tuple(
+        Station(
+            plant, link(plant.name, plant.source, plant), _series(horizon, plant.max_mw, np.inf)
+        )
+        for plant in instance.plants
+    )
+    gates = tuple(link(g.name, g.source, g, is_bypass=g.kind == "bypass") for g in instance.gates)
+    spillways = [link(r.name, r.name, r.spillway) for r in instance.reservoirs]
+    links = [*(station.link for station in stations), *gates, *spillways]
+    return Watercourse(
+        hours=horizon.hours(),
+        basins=tuple(
+            _basin(horizon, reservoir, spillways[i], [link for link in links if link.to == i])
+            for i, reservoir in enumerate(instance.reservoirs)
+        ),
+        junctions=tuple(
+            Node(
+                j.name,
+                horizon.per_period(j.inflow_m3s),
+                _series(horizon, j.min_pressure_m, -np.inf),
+            )
+            for j in instance.junctions
+        ),
+        pipes=tuple(
+            Pipe(t.name, node[t.source], node[t.to], t.loss_s2_m5) for t in instance.tunnels
+        ),
+        stations=stations,
+        engines=_engines(instance),
+        gates=gates,
+        trade=_trade(instance),
+        demand_mw=None
+        if instance.demand is None
+        else np.array([np.average(mw, weights=hours) for mw, hours in instance.load_blocks()]),
+        cuts=tuple(
+            (cut.constant, tuple(cut.value_per_mm3.get(r.name, 0.0) for r in instance.reservoirs))
+            for cut in instance.water_value_cuts
+        ),
+    )
+
+
+def _series(horizon: Horizon, value: float | tuple[float, ...] | None, default: float) -> Floats:
+    return horizon.per_period(default if value is None else value)
+
+
+def _basin(horizon: Horizon, spec: Reservoir, spillway: Link, feeders: list[Link]) -> Basin:
+    least, most = horizon.per_period(spec.min_volume_mm3), horizon.per_period(np.inf)
+    if spec.min_level_m is not None:
+        least = np.maximum(least, volume_mm3(spec, spec.min_level_m))
+    if spec.max_level_m is not None:
+        most = np.minimum(most, volume_mm3(spec, spec.max_level_m))
+    least[-1] = max(least[-1], spec.min_end_volume_mm3 or 0.0)
+    if spec.max_end_volume_mm3 is not None:
+        most[-1] = min(most[-1], spec.max_end_volume_mm3)
+    edges = np.append(horizon.edges_hours(), np.inf)
+    arriving = np.zeros(horizon.periods + 1)
+    for link in feeders:
+        hours = np.diff(np.minimum(edges, link.travel_hours))
+        arriving += (link.initial_flow_m3s or 0.0) * hours * MM3_PER_M3S_HOUR
+    start = spec.start_volume_mm3
+    return Basin(
+        spec=spec,
+        start_mm3=float(volume_mm3(spec, spec.start_level_m or 0.0)) if start is None else start,
+        inflow_m3s=horizon.per_period(spec.inflow_m3s),
+        min_mm3=least,
+        max_mm3=most,
+        arriving_mm3=arriving[:-1],
+        arriving_later_mm3=float(arriving[-1]),
+        spillway=spillway,
+    )
+
+
+def _engines(instance: Instance) -> tuple[Engine, ...]:
+    horizon = instance.need_horizon()
+    station = {plant.name: index for index, plant in enumerate(instance.plants)}
+
+    def engine(name: str, spec: Machine, capacity_mw: Floats, *, pumping: bool) -> Engine:
+        state = spec.initial_state
+        return Engine(
+            name=name,
+            spec=spec,
+            pumping=pumping,
+            station=station[spec.plant],
+            min_mw=horizon.per_period(spec.min_mw),
+            max_mw=np.minimum(capacity_mw, _series(horizon, spec.max_mw, np.inf)),
+            start_cost=horizon.per_period(spec.start_cost),
+            stop_cost=horizon.per_period(spec.stop_cost),
+            was_running=state.running if state else None,
+            hours_in_state=np.inf if state is None or state.hours is None else state.hours,
+        )
+
+    capacity = {unit.name: _series(horizon, unit.capacity_mw, np.inf) for unit in instance.units}
+    for outage in instance.fixed_outages:
+        span = slice(horizon.period_of(outage.first) - 1, horizon.period_of(outage.last, last=True))
+        left = capacity[outage.unit]
+        left[span] = 0.0 if outage.derating_mw is None else left[span] - outage.derating_mw
+    return (
+        *(
+            engine(u.name, u.hydro, capacity[u.name], pumping=False)
+            for u in instance.units
+            if u.hydro
+        ),
+        *(engine(p.name, p, horizon.per_period(np.inf), pumping=True) for p in instance.pumps),
+    )
+
+
+def _trade(instance: Instance) -> Trade | None:
+    horizon, market = instance.need_horizon(), instance.market
+    if market is None:
+        return None
+    buy = market.price_per_mwh if market.buy_price_per_mwh is None else market.buy_price_per_mwh
+    return Trade(
+        sell_price=horizon.per_period(market.price_per_mwh),
+        buy_price=horizon.per_period(buy),
+        load_mw=horizon.per_period(market.load_mw),
+        max_sale_mw=_series(horizon, market.max_sale_mw, np.inf),
+        max_buy_mw=_series(horizon, market.max_buy_mw, np.inf),
+    )

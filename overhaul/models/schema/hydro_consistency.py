@@ -1,0 +1,139 @@
+"""Faults in how the parts of a watercourse are joined."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from overhaul.errors import Fault
+from overhaul.models.schema.fields import dangling_names, duplicate_names
+from overhaul.models.schema.hydro import Machine, Route
+
+if TYPE_CHECKING:
+    from overhaul.models.schema.instance import Instance
+
+
+def hydro_faults(instance: Instance) -> Iterator[Fault]:
+    if faults := list(_names(instance)):
+        yield from faults
+        return
+    yield from _cycles(instance)
+    yield from _tunnels(instance)
+    yield from _machines(instance)
+    yield from _reservoirs(instance)
+    yield from _prices(instance)
+
+
+def _routes(instance: Instance) -> Iterator[tuple[str, str, Route]]:
+    """(field, source, route)"""
+    yield from ((f"plants[{i}]", plant.source, plant) for i, plant in enumerate(instance.plants))
+    yield from ((f"gates[{i}]", gate.source, gate) for i, gate in enumerate(instance.gates))
+    for i, reservoir in enumerate(instance.reservoirs):
+        yield f"reservoirs[{i}].spillway", reservoir.name, reservoir.spillway
+
+
+def _all_machines(instance: Instance) -> Iterator[tuple[str, Machine]]:
+    yield from ((f"units[{i}].hydro", u.hydro) for i, u in enumerate(instance.units) if u.hydro)
+    yield from ((f"pumps[{i}]", pump) for i, pump in enumerate(instance.pumps))
+
+
+def _names(instance: Instance) -> Iterator[Fault]:
+    reservoirs = [reservoir.name for reservoir in instance.reservoirs]
+    nodes = reservoirs + [junction.name for junction in instance.junctions]
+    yield from duplicate_names(
+        "reservoirs and junctions" if instance.junctions else "reservoirs", nodes
+    )
+    for section in ("plants", "gates", "tunnels"):
+        yield from duplicate_names(section, (part.name for part in getattr(instance, section)))
+    if instance.pumps:
+        machines = [*(unit.name for unit in instance.units), *(p.name for p in instance.pumps)]
+        yield from duplicate_names("units and pumps", machines)
+    for field, source, route in _routes(instance):
+        sources = nodes if field.startswith("plants") else reservoirs
+        yield from dangling_names(f"{field}.source", "reservoir", [source], sources)
+        yield from dangling_names(f"{field}.to", "reservoir", filter(None, [route.to]), reservoirs)
+    for i, tunnel in enumerate(instance.tunnels):
+        ends = [tunnel.source, tunnel.to]
+        yield from dangling_names(f"tunnels[{i}]", "reservoir or junction", ends, nodes)
+    plants = [plant.name for plant in instance.plants]
+    for field, machine in _all_machines(instance):
+        yield from dangling_names(f"{field}.plant", "plant", [machine.plant], plants)
+    for i, cut in enumerate(instance.water_value_cuts):
+        field = f"water_value_cuts[{i}].value_per_mm3"
+        yield from dangling_names(field, "reservoir", cut.value_per_mm3, reservoirs)
+
+
+def _cycles(instance: Instance) -> Iterator[Fault]:
+    order: TopologicalSorter[str] = TopologicalSorter()
+    for _, source, route in _routes(instance):
+        if route.to is not None:
+            order.add(route.to, source)
+    try:
+        order.prepare()
+    except CycleError as cycle:
+        loop = " -> ".join(cycle.args[1])
+        yield Fault(f"the water runs in a circle, {loop}; expected it to run down", "reservoirs")
+
+
+def _tunnels(instance: Instance) -> Iterator[Fault]:
+    reservoirs = {reservoir.name for reservoir in instance.reservoirs}
+    joined = {name: {name} for name in reservoirs | {j.name for j in instance.junctions}}
+    for i, tunnel in enumerate(instance.tunnels):
+        if tunnel.to in joined[tunnel.source]:
+            yield Fault("closes a loop of tunnels; expected them to form a tree", f"tunnels[{i}]")
+        group = joined[tunnel.source] | joined[tunnel.to]
+        joined |= dict.fromkeys(group, group)
+    for i, junction in enumerate(instance.junctions):
+        if not joined[junction.name] & reservoirs:
+            yield Fault("no tunnel leads from it to a reservoir; expected one", f"junctions[{i}]")
+    for field, source, route in _routes(instance):
+        if field.startswith("plants") and route.to in joined[source]:
+            yield Fault(f"discharges into {route.to!r}, which feeds it by a tunnel", f"{field}.to")
+
+
+def _machines(instance: Instance) -> Iterator[Fault]:
+    plants = {plant.name: plant for plant in instance.plants}
+    for field, machine in _all_machines(instance):
+        plant = plants[machine.plant]
+        if machine.penstock > len(plant.penstock_loss_s2_m5):
+            count = len(plant.penstock_loss_s2_m5)
+            words = (
+                f"got {machine.penstock}; expected at most {count}, the penstocks of {plant.name!r}"
+            )
+            yield Fault(words, f"{field}.penstock")
+        if field.startswith("pumps") and plant.to is None:
+            words = f"{plant.name!r} has no reservoir below to pump from; expected its `to`"
+            yield Fault(words, f"{field}.plant")
+
+
+def _reservoirs(instance: Instance) -> Iterator[Fault]:
+    for i, reservoir in enumerate(instance.reservoirs):
+        levels, start = reservoir.level_curve.level_m, reservoir.start_level_m
+        by_level = (start, reservoir.min_level_m, reservoir.max_level_m, reservoir.spillway.curve)
+        if len(set(levels)) < len(levels) and any(field is not None for field in by_level):
+            words = "level_m repeats a value; expected it to rise, as levels must give volumes here"
+            yield Fault(words, f"reservoirs[{i}].level_curve")
+        elif start is not None and not levels[0] <= start <= levels[-1]:
+            words = (
+                f"got {start:g}; expected it on the level curve, {levels[0]:g} to {levels[-1]:g}"
+            )
+            yield Fault(words, f"reservoirs[{i}].start_level_m")
+        volume, full = reservoir.start_volume_mm3, reservoir.max_volume_mm3
+        if volume is not None and volume > full and reservoir.spillway.curve is None:
+            words = f"got {volume:g}; expected at most max_volume_mm3, {full:g}"
+            yield Fault(words, f"reservoirs[{i}].start_volume_mm3")
+
+
+def _prices(instance: Instance) -> Iterator[Fault]:
+    market = instance.market
+    if market is None or market.buy_price_per_mwh is None:
+        return
+    buy, sell = np.atleast_1d(market.buy_price_per_mwh), np.atleast_1d(market.price_per_mwh)
+    if (len(buy) == len(sell) or 1 in (len(buy), len(sell))) and (buy < sell).any():
+        words = (
+            f"is below price_per_mwh in period {np.argmax(buy < sell) + 1}; expected at least that"
+        )
+        yield Fault(words, "market.buy_price_per_mwh")

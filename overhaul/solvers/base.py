@@ -96,3 +96,12 @@ def wrong_kind(solver: Solver, kind: ModelKind) -> InputError:
     kinds = ", ".join(sorted(solver.solves)) or "no algebraic model"
     hint = "" if solver.name == "scip" else "; use the solver scip"
     return InputError(f"the model is of kind {kind}, and {solver.name} solves {kinds}{hint}")
+
+
+def takes_starts(solver: Solver) -> bool:
+    """For a start that a formulation offers of its own accord, and can do without."""
+    try:
+        solver.refuse(Control(), warm_start=True)
+    except InputError:
+        return False
+    return True

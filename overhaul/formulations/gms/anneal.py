@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from overhaul.formulations.base import Answer, Formulation, Job
-from overhaul.formulations.gms.system import conflicts, read_system
-from overhaul.formulations.maintenance.construct import levelling_plan
+from overhaul.formulations.gms.system import conflicts, greedy_starts, read_system
 from overhaul.formulations.maintenance.incumbent import Incumbent
 from overhaul.models.gms import GmsOptions
 from overhaul.models.schema.fields import PositiveCount
@@ -29,7 +28,7 @@ def _solve(job: Job[AnnealOptions]) -> Answer:
     best = Incumbent(rules, system.cost, job.control, system.sign)
     start = None if job.start is None else rules.nearest_starts(job.start)
     best.offer(start, "start")
-    best.offer(levelling_plan(rules, system.lost_mw, system.reserve_mw), "greedy")
+    best.offer(greedy_starts(system, job.control), "greedy")
     if rules.tasks == 0:
         return best.answer()
     annealer = new_annealer(system, (job.control.seed or 0,))

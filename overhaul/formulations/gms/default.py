@@ -15,10 +15,9 @@ from overhaul.formulations.gms.milp import build_milp
 from overhaul.formulations.gms.pattern import MOST_LISTED, listed_milp, priced_milp
 from overhaul.formulations.gms.patterns import Items, Prices, list_pricer, tangent_prices
 from overhaul.formulations.gms.sweep import sweep
-from overhaul.formulations.gms.system import conflicts, read_system
+from overhaul.formulations.gms.system import conflicts, greedy_starts, read_system
 from overhaul.formulations.maintenance.block import Starts
 from overhaul.formulations.maintenance.conflicts import explained
-from overhaul.formulations.maintenance.construct import levelling_plan
 from overhaul.formulations.maintenance.incumbent import Incumbent
 from overhaul.models.gms import GmsOptions
 from overhaul.solvers.control import Control
@@ -43,7 +42,7 @@ class _Run:
         best.raise_bound(system.simple_bound(), "levelling")
         if self.job.start is not None:
             best.offer(self.rules.nearest_starts(self.job.start), "start")
-        best.offer(levelling_plan(self.rules, system.lost_mw, system.reserve_mw), "greedy")
+        best.offer(greedy_starts(system, self.control), "greedy")
         if self.rules.tasks == 0:
             best.raise_bound(best.cost, "greedy")
         elif self.listed is not None and not best.settled:

@@ -49,7 +49,7 @@ def _solve(job: Job[GaOptions]) -> Answer:
 
     # Random individuals rarely fit tight crews, so the search begins with some built to fit.
     rng = np.random.default_rng(control.seed or 0)
-    plans = [levelling_plan(rules, first.lost_mw, first.reserve_mw)]
+    plans = [levelling_plan(rules, first.lost_mw, first.reserve_mw, first.lost_mw * rules.duration)]
     if job.start is not None:
         plans.append(rules.nearest_starts(job.start))
     while (

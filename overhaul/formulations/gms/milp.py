@@ -15,7 +15,7 @@ from overhaul.formulations.gms.objective import (
     reserve_balance,
     supply_balance,
 )
-from overhaul.formulations.gms.system import System, read_system
+from overhaul.formulations.gms.system import System, greedy_starts, read_system
 from overhaul.formulations.maintenance.block import (
     Schedule,
     Starts,
@@ -28,7 +28,7 @@ from overhaul.formulations.maintenance.conflicts import explained
 from overhaul.formulations.maintenance.rules import Ints
 from overhaul.models.gms import GmsOptions
 from overhaul.models.result import Decisions
-from overhaul.solvers.base import Outcome, Session, Solver
+from overhaul.solvers.base import Outcome, Session, Solver, takes_starts
 from overhaul.solvers.control import Control, relative_gap
 
 ROOT_TOLERANCE = 1e-7  # the relative error of a square below which the LP gets no new tangent
@@ -41,6 +41,8 @@ TANGENT_CAVEAT = (
 class MilpOptions(GmsOptions):
     relax: bool = False
     """Solve the continuous relaxation, for its bound alone."""
+    greedy_start: bool = True
+    """Without a given plan, start the solver from a greedy one, where that keeps the rules."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class Milp:
                 stop_reason=stop_reason,
             )
         else:
-            answer = self.search(session, control, start)
+            answer = self.search(session, control, start, warm=takes_starts(solver))
         return replace(answer, size=session.size, build_seconds=build_seconds)
 
     def relaxation(self, session: Session, control: Control) -> Outcome:
@@ -82,7 +84,9 @@ class Milp:
                 return last
             session.add_constraints(rows)
 
-    def search(self, session: Session, control: Control, start: Ints | None) -> Answer:
+    def search(
+        self, session: Session, control: Control, start: Ints | None, *, warm: bool
+    ) -> Answer:
         """Branch and bound, again with more tangents for as long as its plan costs too little."""
         system, sign, tangents = self.system, self.system.sign, self.tangents
         best, best_cost, bound, nodes = None, math.inf, -math.inf, 0
@@ -94,7 +98,7 @@ class Milp:
                 self.schedule.set_values(start)
                 if tangents and (rows := tangents.refine(system.supplies(start))):
                     session.add_constraints(rows)
-            outcome = session.solve(control, warm_start=start is not None)
+            outcome = session.solve(control, warm_start=warm and start is not None)
             nodes += outcome.nodes or 0
             bound = bound if outcome.bound is None else max(bound, sign * outcome.bound)
             if not outcome.has_solution:
@@ -157,10 +161,13 @@ def set_objective(model: Any, system: System, value: Any) -> None:
 
 def as_algebraic(milp: Milp, job: Job[Any], note: str = "") -> Algebraic:
     def solve(control: Control, start: Decisions | None) -> Answer:
-        starts = None if start is None else milp.system.rules.nearest_starts(start)
+        system = milp.system
+        starts = None if start is None else system.rules.nearest_starts(start)
+        if starts is None and job.options.greedy_start:
+            starts = greedy_starts(system, control)
         answer = milp.solve(job.solver, control, starts, relax=job.options.relax)
         answer = replace(answer, notes=[note] if note else [])
-        priced = milp.system.objective == "cost"
+        priced = system.objective == "cost"
         return explained(answer, job.instance, control, shortage_priced=priced)
 
     is_exact = milp.tangents is None or milp.tangents.is_exact

@@ -12,10 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from overhaul.formulations.maintenance.conflicts import data_conflicts
+from overhaul.formulations.maintenance.construct import levelling_plan
 from overhaul.formulations.maintenance.rules import Floats, Ints, Rules, read_outages, read_rules
 from overhaul.models.gms import GmsOptions
 from overhaul.models.result import Violation
 from overhaul.models.schema import Instance
+from overhaul.solvers.control import Control
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,22 @@ class System:
         dispatch = sum(self.tier_costs(t, s)[0].sum() for t, s in enumerate(self.supply_mw))
         fees = np.where(rules.allowed, rules.start_cost, np.inf).min(axis=1).sum()
         return float(self.base_cost + dispatch + fees)
+
+
+def greedy_starts(system: System, control: Control) -> Ints | None:
+    """A greedy plan that keeps the rules, if one of a few orders of the tasks gives one."""
+    rules, rng = system.rules, np.random.default_rng(control.seed or 0)
+    if not rules.allowed.any(axis=1).all():
+        return None
+    size = system.lost_mw * rules.duration
+    for _ in range(max(1, 1000 // max(rules.tasks, 20))):
+        starts = levelling_plan(rules, system.lost_mw, system.reserve_mw, size)
+        if system.cost(starts) < np.inf:
+            return starts
+        if control.stopped():
+            break
+        size = rng.random(rules.tasks) * rules.duration
+    return None
 
 
 def conflicts(instance: Instance, options: GmsOptions) -> list[Violation]:

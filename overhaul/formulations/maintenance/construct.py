@@ -37,8 +37,8 @@ def place_in_turn(rules: Rules, order: Ints, harm: Callable[[int, Ints], Floats]
     return starts
 
 
-def levelling_plan(rules: Rules, lost_mw: Floats, reserve_mw: Floats) -> Ints:
-    """The largest outages first, each where the least reserve over its duration is greatest."""
+def levelling_plan(rules: Rules, lost_mw: Floats, reserve_mw: Floats, size: Floats) -> Ints:
+    """The largest in `size` first, each where the least reserve over its duration is greatest."""
 
     def harm(task: int, starts: Ints) -> Floats:
         placed, change = np.flatnonzero(starts >= 0), np.zeros(rules.periods + 1)
@@ -50,4 +50,4 @@ def levelling_plan(rules: Rules, lost_mw: Floats, reserve_mw: Floats) -> Ints:
         )
         return -least
 
-    return place_in_turn(rules, np.argsort(-lost_mw * rules.duration, kind="stable"), harm)
+    return place_in_turn(rules, np.argsort(-size, kind="stable"), harm)

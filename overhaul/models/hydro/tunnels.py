@@ -1,0 +1,71 @@
+"""The flows in pressure tunnels, which follow from the levels at their ends."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import root
+
+from overhaul.errors import SolverError
+from overhaul.models.hydro.physics import Floats, level_m
+from overhaul.models.hydro.watercourse import Watercourse
+
+PRESSURE_TOLERANCE_M = 1e-7
+
+
+class Tunnels:
+    """Balances the pressures at the levels at a period's end.
+
+    With the levels at its start, a small reservoir would overshoot and swing without bound.
+    """
+
+    def __init__(self, course: Watercourse) -> None:
+        self.basins, count = course.basins, len(course.basins)
+        gains = np.zeros((count + len(course.junctions), len(course.pipes)))
+        for p, pipe in enumerate(course.pipes):
+            gains[pipe.source, p], gains[pipe.to, p] = -1, 1
+        self.basin_gains, junction_gains = gains[:count], gains[count:]
+        self.joined = np.flatnonzero(self.basin_gains.any(axis=1))
+        self.loss = np.array([pipe.loss_s2_m5 for pipe in course.pipes])
+        # Flows are one way to balance the junctions, plus exchanges between reservoirs.
+        self.carry = np.linalg.pinv(junction_gains)
+        self.exchanges = null_space(junction_gains) if course.junctions else np.eye(len(self.loss))
+        self.guess = np.zeros(self.exchanges.shape[1])
+
+    def balance(
+        self,
+        water_mm3: Floats,
+        surplus_m3s: Floats,
+        step_mm3: float,
+        kept_mm3: Callable[[Floats], Floats],
+    ) -> tuple[Floats, Floats, Floats]:
+        """One period's flows, junction pressures, and each reservoir's water after them.
+
+        `surplus_m3s` is what each junction must pass on; `kept_mm3` takes off the overflow.
+        """
+        carried = -self.carry @ surplus_m3s
+
+        def state(exchange: Floats) -> tuple[Floats, Floats, Floats]:
+            flow = carried + self.exchanges @ exchange
+            water = water_mm3 + self.basin_gains @ flow * step_mm3
+            kept = kept_mm3(water)
+            levels = np.array([level_m(self.basins[b].spec, kept[b]) for b in self.joined])
+            return (
+                flow,
+                levels @ self.basin_gains[self.joined] + self.loss * flow * abs(flow),
+                water,
+            )
+
+        def imbalance_m(exchange: Floats) -> Floats:
+            return self.exchanges.T @ state(exchange)[1]
+
+        if len(self.guess):
+            for method, start in (("hybr", self.guess), ("lm", self.guess), ("lm", self.guess + 1)):
+                exchange = root(imbalance_m, start, method=method, tol=1e-13).x
+                if np.abs(imbalance_m(exchange)).max() <= PRESSURE_TOLERANCE_M:
+                    break
+            else:
+                raise SolverError("the pressures in the tunnels could not be balanced")
+            self.guess = exchange
+        flow, drop_m, water = state(self.guess)
+        return flow, -self.carry.T @ drop_m, water

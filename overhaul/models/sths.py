@@ -1,0 +1,135 @@
+"""Short-term hydro scheduling: the problem and its evaluator."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from overhaul.errors import Fault, InputError, unknown
+from overhaul.models.hydro.judge import breaches, figures
+from overhaul.models.hydro.physics import Floats
+from overhaul.models.hydro.replay import Releases, replay
+from overhaul.models.hydro.watercourse import Watercourse, read_watercourse
+from overhaul.models.problem import Options, Problem, missing_sections
+from overhaul.models.result import Decisions, Evaluation, Sense
+from overhaul.models.schema import Instance
+from overhaul.models.schema.fields import Name, Number, OneOrMany, Section
+from overhaul.models.validation import validate
+
+
+class SthsOptions(Options):
+    objective: Literal["profit", "water"] = "profit"
+    """Sales plus the water left less start costs, or the least water that meets the demand."""
+
+
+class _Flow(Section):
+    discharge_m3s: OneOrMany[Number]
+    power_mw: Any = None  # follows from the discharge, so it is not read
+
+
+class _Plan(Section):
+    units: dict[Name, _Flow] = Field(default_factory=dict)
+    pumps: dict[Name, _Flow] = Field(default_factory=dict)
+    gates: dict[Name, _Flow] = Field(default_factory=dict)
+    reservoirs: Any = None  # likewise
+
+
+def read_releases(course: Watercourse, decisions: Decisions) -> Releases:
+    """The flows in a plan. A unit, pump or gate that it does not name is shut."""
+    plan = validate(_Plan, decisions, prefix="decisions")
+    faults: list[Fault] = []
+
+    def flows(kind: str, given: Mapping[str, _Flow], names: Sequence[str]) -> Floats:
+        rows = np.zeros((len(names), course.periods))
+        for name, flow in given.items():
+            field, count = f"decisions.{kind}s.{name}", np.size(flow.discharge_m3s)
+            if name not in names:
+                faults.append(Fault(unknown(kind, name, names), field))
+            elif isinstance(flow.discharge_m3s, tuple) and count != course.periods:
+                words = f"got {count} values; expected {course.periods}, one for each period"
+                faults.append(Fault(words, f"{field}.discharge_m3s"))
+            else:
+                rows[names.index(name)] = flow.discharge_m3s
+        return rows
+
+    turbines = flows("unit", plan.units, [e.name for e in course.engines if not e.pumping])
+    pumps = flows("pump", plan.pumps, [e.name for e in course.engines if e.pumping])
+    gates = flows("gate", plan.gates, [gate.name for gate in course.gates])
+    if faults:
+        raise InputError(faults)
+    return Releases(np.vstack((turbines, pumps)), gates)
+
+
+def to_decisions(course: Watercourse, releases: Releases) -> Decisions:
+    decisions: Decisions = {"units": {}}
+    for engine, flow in zip(course.engines, releases.discharge_m3s, strict=True):
+        section = decisions.setdefault("pumps" if engine.pumping else "units", {})
+        section[engine.name] = {"discharge_m3s": flow.tolist()}
+    for gate, flow in zip(course.gates, releases.gate_m3s, strict=True):
+        decisions.setdefault("gates", {})[gate.name] = {"discharge_m3s": flow.tolist()}
+    return decisions
+
+
+def missing_watercourse(instance: Instance, problem: str) -> Iterator[Fault]:
+    yield from missing_sections(instance, problem, "horizon", "reservoirs", "plants")
+    if not any(unit.hydro for unit in instance.units):
+        yield Fault(f"missing; {problem} needs at least one unit with a turbine", "units.hydro")
+
+
+def _missing(instance: Instance, options: SthsOptions) -> Iterator[Fault]:
+    yield from missing_watercourse(instance, "sths")
+    section = "market" if options.objective == "profit" else "demand"
+    yield from missing_sections(instance, f"the {options.objective} objective", section)
+
+
+def _sense(options: SthsOptions) -> Sense:
+    return "maximize" if options.objective == "profit" else "minimize"
+
+
+def _evaluate(instance: Instance, decisions: Decisions | None, options: SthsOptions) -> Evaluation:
+    course = read_watercourse(instance)
+    releases = read_releases(course, decisions or {})
+    replayed = replay(course, releases)
+    plan, metrics = to_decisions(course, releases), figures(course, releases, replayed)
+    for engine, power in zip(course.engines, replayed.power_mw, strict=True):
+        plan["pumps" if engine.pumping else "units"][engine.name]["power_mw"] = power.tolist()
+    plan["reservoirs"] = {
+        basin.spec.name: {"volume_mm3": volume.tolist(), "spill_m3s": spill.tolist()}
+        for basin, volume, spill in zip(
+            course.basins, replayed.volume_mm3, replayed.spill_m3s, strict=True
+        )
+    }
+
+    def named(parts: Sequence[Any], values: Floats) -> dict[str, Any]:
+        return dict(zip((part.name for part in parts), values.tolist(), strict=True))
+
+    details = {
+        "net_head_m": named(course.engines, replayed.net_head_m),
+        "in_transit_mm3": named(instance.reservoirs, replayed.in_transit_mm3),
+    }
+    if course.pipes:
+        details["tunnel_flow_m3s"] = named(course.pipes, replayed.tunnel_m3s)
+    notes = ["No plan was given, so nothing runs."] if decisions is None else []
+    if instance.tasks:
+        notes.append("sths ignores tasks: only fixed_outages stop a unit.")
+    return Evaluation(
+        objective=metrics.pop("profit")
+        if options.objective == "profit"
+        else metrics["water_used_mm3"],
+        decisions=plan,
+        metrics=metrics,
+        violations=breaches(course, releases, replayed, options.objective),
+        details=details,
+        notes=notes,
+    )
+
+
+PROBLEM = Problem(
+    name="sths",
+    summary="Short-term hydro scheduling: each unit's commitment and discharge",
+    options=SthsOptions,
+    missing=_missing,
+    sense=_sense,
+    evaluate=_evaluate,
+)

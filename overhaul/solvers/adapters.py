@@ -58,6 +58,26 @@ class Scip(Solver):
         return open_session(model)
 
 
+class Ipopt(Solver):
+    name = "ipopt"
+    solves = frozenset({"nlp"})
+    install = 'pip install ".[ipopt]"'
+
+    def version(self) -> str | None:
+        """That of cyipopt, whether from the wheels or from its authors' own build."""
+        if package_version("pounce-solver") is None:
+            return None
+        return package_version("cyipopt-wheels") or package_version("cyipopt")
+
+    def open(self, model: PyomoModel) -> Session:
+        from overhaul.solvers.ipopt_session import IpoptSession
+        from overhaul.solvers.matrix import Columns
+
+        if any(variable.is_integer() for variable in Columns(model).variables):
+            raise wrong_kind(self, "minlp")
+        return IpoptSession(model)
+
+
 class _Search(Solver):
     """A name for work that a formulation does itself, with no algebraic model."""
 

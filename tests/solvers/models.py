@@ -62,3 +62,20 @@ def market_split(sign=1):
     miss = sum(model.over.values()) + sum(model.under.values())
     model.goal = pyo.Objective(expr=sign * (100 + miss), sense=sign)
     return model, planted.tolist()
+
+
+def disc(sign=1):
+    """Optimum sign x 36 at x = 3, y = 4, z = 2. The duals of `cap`, `ring` are sign x (2, 0.5).
+
+    The linear variable and row come first, so an .nl file has them in another order.
+    """
+    model = pyo.ConcreteModel()
+    model.z = pyo.Var(bounds=(0, 9))
+    model.spare = pyo.Var(bounds=(2, 3))
+    model.x = pyo.Var(bounds=(-9, 9))
+    model.y = pyo.Var(bounds=(-9, 9))
+    model.cap = pyo.Constraint(expr=model.z <= 2)
+    model.ring = pyo.Constraint(expr=model.x**2 + model.y**2 <= 25)
+    worth = 3 * model.x + 4 * model.y + 2 * model.z + 7
+    model.goal = pyo.Objective(expr=sign * worth, sense=-sign)
+    return model

@@ -1,0 +1,126 @@
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from overhaul.errors import InputError, SolverError
+from overhaul.solvers.control import Control
+from overhaul.solvers.ipopt import NonlinearProgram, solve_locally
+from tests.solvers.models import disc, installed, market_split
+
+
+@pytest.fixture(autouse=True)
+def ipopt():
+    return installed("ipopt")
+
+
+def roots(weights):
+    """Maximise weights @ sqrt(x) with sum(x) <= 1: the optimum is the norm of the weights."""
+    n = len(weights)
+    return NonlinearProgram(
+        objective=lambda x: weights @ np.sqrt(x),
+        gradient=lambda x: weights / np.sqrt(x) / 2,
+        col_lower=np.full(n, 1e-8),
+        col_upper=np.full(n, np.inf),
+        rows=lambda x: x.sum(keepdims=True),
+        row_lower=np.array([-np.inf]),
+        row_upper=np.ones(1),
+        jacobian=lambda x: np.ones(n),
+        jacobian_pattern=(np.zeros(n, int), np.arange(n)),
+        hessian=lambda x, _, factor: -factor * weights * x**-1.5 / 4,
+        hessian_pattern=(np.arange(n), np.arange(n)),
+        maximize=True,
+    )
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_duals_keep_their_rows_and_sign(ipopt, sign):
+    model = disc(sign)
+    session = ipopt.open(model)
+    session.solve(Control())
+    assert session.duals([model.cap, model.ring]) == pytest.approx([2 * sign, 0.5 * sign])
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_start_picks_the_optimum_and_none_is_called_optimal(ipopt, side):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=1.2 * side)
+    model.goal = pyo.Objective(expr=0.1 * model.x - (model.x**2 - 1) ** 2, sense=pyo.maximize)
+    outcome = ipopt.open(model).solve(Control(), warm_start=True)
+    assert (outcome.status, outcome.bound) == ("feasible", None)
+    assert model.x.value == pytest.approx(side * max(side * np.roots([-4, 0, 4, 0.1])))
+
+
+def test_local_infeasibility_is_no_proof(ipopt):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(-1, 5), initialize=-0.9)
+    model.far = pyo.Constraint(expr=model.x**2 >= 9)
+    model.goal = pyo.Objective(expr=model.x)
+    session = ipopt.open(model)
+    assert session.solve(Control(), warm_start=True).status == "no_solution"
+    with pytest.raises(SolverError, match="no duals"):
+        session.duals([model.far])
+    model.x.value = 4
+    assert session.solve(Control(), warm_start=True).objective == pytest.approx(3)
+
+
+def test_integers_are_refused(ipopt):
+    with pytest.raises(InputError, match="use the solver scip"):
+        ipopt.open(market_split()[0])
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_arrays_with_and_without_a_hessian(exact):
+    program = roots(np.array([3.0, 4.0]))
+    program = program if exact else replace(program, hessian=None, hessian_pattern=None)
+    found = solve_locally(program, np.ones(2), Control())
+    assert found.outcome.objective == pytest.approx(5)
+    assert [*found.values, *found.duals] == pytest.approx([0.36, 0.64, 2.5], rel=1e-5)
+    assert solve_locally(program, found, Control()).iterations < found.iterations
+
+
+def test_a_cancel_keeps_the_best_point():
+    cancel, seen = threading.Event(), []
+
+    def follow(progress):
+        seen.append(progress.objective)
+        if len(seen) == 2:
+            cancel.set()
+
+    control = Control(progress=follow, cancel=cancel)
+    found = solve_locally(roots(np.array([3.0, 4.0])), np.full(2, 0.01), control)
+    assert (found.outcome.status, found.outcome.stop_reason) == ("feasible", "interrupted")
+    assert 0.7 < found.outcome.objective == seen[-1] < 5
+    assert found.duals is None
+
+
+def test_threads_at_once_leave_signals_alone(ipopt):
+    handler = signal.getsignal(signal.SIGINT)
+
+    def solve(seed):
+        weights = np.random.default_rng(seed).uniform(1, 2, 200)
+        found = solve_locally(roots(weights), np.ones(200), Control())
+        other = ipopt.open(disc()).solve(Control())
+        return found.outcome.objective / np.linalg.norm(weights), other.objective
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(solve, range(12))) == [pytest.approx((1, 36))] * 12
+    assert signal.getsignal(signal.SIGINT) is handler
+
+
+def test_a_new_process_prints_no_banner_and_reads_no_option_file(tmp_path, request):
+    (tmp_path / "ipopt.opt").write_text("print_level 5\nmax_iter 0\n")
+    script = (
+        f"import sys; sys.path.insert(0, {str(request.config.rootpath)!r})\n"
+        "from overhaul.solvers.control import Control\n"
+        "from tests.solvers.models import disc, installed\n"
+        "assert installed('ipopt').open(disc()).solve(Control()).objective > 35.9"
+    )
+    run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert (run.returncode, run.stdout, run.stderr) == (0, b"", b"")

@@ -36,7 +36,7 @@ def _instances() -> Iterator[Entry]:
     from overhaul.instances import catalog
     from overhaul.instances.loading import load
 
-    for name in catalog.bundled_cases():
+    for name in catalog.case_names():
         yield {"name": name} | load(name).model_dump(include={"description", "source", "synthetic"})
     for generator in catalog.generator_names():
         name, description = catalog.describe_generator(generator)

@@ -11,12 +11,23 @@ from overhaul.models.validation import validate
 # `generate(settings) -> Instance`.
 _GENERATORS = {
     "gms-random": "overhaul.instances.generators.gms",
+    "cascade": "overhaul.instances.generators.cascade",
+}
+
+# Cases too large to store as files.
+GENERATED_CASES = {
+    "cascade-week": "cascade:hours=168",
+    "cascade-year": "cascade:hours=8760,end=start",
 }
 
 
 def bundled_cases() -> dict[str, Path]:
     """Every YAML file in cases/ is a case, named by its stem."""
     return {path.stem: path for path in sorted(Path(__file__).with_name("cases").glob("*.yaml"))}
+
+
+def case_names() -> list[str]:
+    return [*bundled_cases(), *GENERATED_CASES]
 
 
 def generator_names() -> list[str]:

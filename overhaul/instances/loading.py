@@ -39,10 +39,13 @@ def load(source: Source) -> Instance:
         cases, generators = catalog.bundled_cases(), catalog.generator_names()
         if source.partition(":")[0] in generators:
             return catalog.generate(source)
+        if source in catalog.GENERATED_CASES:
+            generated = catalog.generate(catalog.GENERATED_CASES[source])
+            return generated.model_copy(update={"name": source})
         if source in cases:
             source = cases[source]
         elif not re.search(r"[./\\]", source) and not (source and os.access(source, os.F_OK)):
-            names = [*cases, *generators]
+            names = [*catalog.case_names(), *generators]
             raise InputError(unknown("instance or file", source.partition(":")[0], names))
     return instance_from(read_document(source), Path(source).parent)
 

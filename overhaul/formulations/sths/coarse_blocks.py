@@ -1,0 +1,110 @@
+"""The coarse model's time steps, and its machines as concave curves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from overhaul.models.hydro import physics
+from overhaul.models.hydro.physics import Floats
+from overhaul.models.hydro.watercourse import SEA, Engine, Station, Watercourse
+
+Indices = NDArray[np.intp]
+
+STAGE_HOURS = 24.0
+MOST_STAGES = 400  # longer horizons get longer stages
+BLOCKS_PER_STAGE = 4
+
+
+class Calendar:
+    """Stages of about a day. Each is split into blocks of periods, sorted by price or load."""
+
+    def __init__(self, hours: Floats, rank: Floats, breaks: list[int]) -> None:
+        began = np.cumsum(hours) - hours
+        length = STAGE_HOURS * np.ceil(hours.sum() / STAGE_HOURS / MOST_STAGES)
+        _, firsts = np.unique((began + 1e-6) // length, return_index=True)
+        self.edges: Indices = np.union1d(firsts, [*breaks, len(hours)])
+        self.stages = len(self.edges) - 1
+        self.block_of = np.zeros(len(hours), dtype=np.intp)
+        stage_of: list[int] = []
+        for stage in range(self.stages):
+            first, stop = self.edges[stage : stage + 2]
+            order = first + np.argsort(rank[first:stop], kind="stable")
+            for periods in np.array_split(order, min(BLOCKS_PER_STAGE, len(order))):
+                self.block_of[periods] = len(stage_of)
+                stage_of.append(stage)
+        self.stage_of = np.array(stage_of)
+        self.period_hours = hours
+        self.hours = np.bincount(self.block_of, hours)
+
+    def mean(self, by_period: Floats) -> Floats:
+        """By block."""
+        return np.bincount(self.block_of, by_period * self.period_hours) / self.hours
+
+    def total(self, by_block: Floats) -> Floats:
+        """By stage."""
+        return np.asarray(np.bincount(self.stage_of, by_block), dtype=float)
+
+    def stage_at(self, period: int) -> int:
+        """The stage that begins with this period."""
+        return int(np.searchsorted(self.edges, period))
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A machine in each block. It may run for part of one, so its curve starts at nothing."""
+
+    width_m3s: Floats  # [segment, block]
+    mw_per_m3s: Floats  # [segment, block]; a pump's is negative
+    least_m3s: Floats  # [block], while it runs
+
+
+def curves(course: Watercourse, calendar: Calendar, level_m: Floats) -> list[Curve]:
+    """Every machine's curve at these levels, [node, block]."""
+    found: dict[int, Curve] = {}
+    for s, station in enumerate(course.stations):
+        link = station.link
+        below_m = -np.inf if link.to == SEA else level_m[link.to]
+        gross_m = level_m[link.source] - np.maximum(station.spec.outlet_level_m, below_m)
+        for pumping in (False, True):
+            earlier_m3s = np.zeros((len(station.spec.penstock_loss_s2_m5), len(gross_m)))
+            for e, engine in enumerate(course.engines):
+                if (engine.station, engine.pumping) == (s, pumping):
+                    found[e] = _curve(station, engine, calendar, gross_m, earlier_m3s)
+                    earlier_m3s[engine.spec.penstock - 1] += found[e].width_m3s.sum(axis=0)
+    return [found[e] for e in range(len(course.engines))]
+
+
+def _curve(
+    station: Station, engine: Engine, calendar: Calendar, gross_m: Floats, earlier_m3s: Floats
+) -> Curve:
+    """A machine bears the losses that it adds to those of the plant's earlier machines."""
+    plant, penstock = station.spec, engine.spec.penstock - 1
+    least, most = physics.discharge_limits_m3s(engine.spec, gross_m)
+
+    def lost(own: Floats, share: Floats) -> Floats:
+        flow = own + share * earlier_m3s.sum(axis=0)
+        piped = own + share * earlier_m3s[penstock]
+        friction = plant.main_loss_s2_m5 * flow**3 + plant.penstock_loss_s2_m5[penstock] * piped**3
+        return friction + (0.0 if engine.pumping else flow * physics.tailrace_rise_m(plant, flow))
+
+    def power_mw(flow: Floats) -> Floats:
+        loss_m = (lost(flow, flow / most) - lost(0 * flow, flow / most)) / flow
+        head_m = gross_m + loss_m if engine.pumping else gross_m - loss_m
+        return physics.power_mw(engine.spec, flow, head_m, pumping=engine.pumping)
+
+    available = calendar.mean((engine.max_mw > 0).astype(float))
+    limit_mw = calendar.mean(np.maximum(engine.max_mw, 0.0)) / np.maximum(available, 1e-9)
+    top = most
+    for _ in range(3):
+        top = np.clip(top * limit_mw / np.maximum(power_mw(top), 1e-9), 1e-3 * most, most)
+    least_by_power = top * calendar.mean(engine.min_mw) / np.maximum(power_mw(top), 1e-9)
+    least = np.minimum(np.maximum(least, least_by_power), top)
+    if engine.pumping:
+        return Curve((top * available)[None], (-power_mw(top) / top)[None], least)
+    grid = np.linspace(np.maximum(least, 0.05 * top), top, 9)
+    best = grid[(power_mw(grid) / grid).argmax(axis=0), np.arange(len(top))]
+    points = np.linspace(best, top, 3)
+    width = np.diff(points, axis=0, prepend=0.0)
+    slope = np.diff(power_mw(points), axis=0, prepend=0.0) / np.maximum(width, 1e-9)
+    return Curve(width * available, np.minimum.accumulate(slope), least)

@@ -20,6 +20,8 @@ _MODULES = {
     "gms/pattern": "gms.pattern",
     "gms/anneal": "gms.anneal",
     "gms/ga": "gms.ga",
+    "sths/fixed-head": "sths.fixed_head",
+    "sths/successive": "sths.successive",
 }
 
 _log = logging.getLogger(__name__)

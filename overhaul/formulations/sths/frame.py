@@ -85,7 +85,7 @@ class Frame:
             slack = self.variable("slack", 0, np.inf if self.elastic else 0)
             self.slacks.append((rule, name, t, unit, slack))
             excess = excess - slack
-        self.row(rule, excess <= 0)
+        self.row("meet_load" if rule == "load" else rule, excess <= 0)  # Pyomo reserves "load"
 
     def station_sum(self, s: int, rows: Sequence[Sequence[Any]], *, pumping: bool) -> list[Any]:
         pairs = zip(self.course.engines, rows, strict=True)

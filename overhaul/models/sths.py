@@ -1,7 +1,7 @@
 """Short-term hydro scheduling: the problem and its evaluator."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,8 @@ from overhaul.models.schema import Instance
 from overhaul.models.schema.fields import Name, Number, OneOrMany, Section
 from overhaul.models.validation import validate
 
+MAX_FLOW_M3S = 1e6  # beyond any river, and well short of overflowing the arithmetic
+
 
 class SthsOptions(Options):
     objective: Literal["profit", "water"] = "profit"
@@ -24,7 +26,7 @@ class SthsOptions(Options):
 
 
 class _Flow(Section):
-    discharge_m3s: OneOrMany[Number]
+    discharge_m3s: OneOrMany[Annotated[Number, Field(ge=-MAX_FLOW_M3S, le=MAX_FLOW_M3S)]]
     power_mw: Any = None  # follows from the discharge, so it is not read
 
 
@@ -75,6 +77,11 @@ def missing_watercourse(instance: Instance, problem: str) -> Iterator[Fault]:
     yield from missing_sections(instance, problem, "horizon", "reservoirs", "plants")
     if not any(unit.hydro for unit in instance.units):
         yield Fault(f"missing; {problem} needs at least one unit with a turbine", "units.hydro")
+    derated = {outage.unit for outage in instance.fixed_outages if outage.derating_mw is not None}
+    for i, unit in enumerate(instance.units):
+        if unit.hydro and unit.capacity_mw is None and unit.name in derated:
+            words = f"missing; an outage of {unit.name!r} takes its derating_mw from it"
+            yield Fault(words, f"units[{i}].capacity_mw")
 
 
 def _missing(instance: Instance, options: SthsOptions) -> Iterator[Fault]:
@@ -113,6 +120,8 @@ def _evaluate(instance: Instance, decisions: Decisions | None, options: SthsOpti
     notes = ["No plan was given, so nothing runs."] if decisions is None else []
     if instance.tasks:
         notes.append("sths ignores tasks: only fixed_outages stop a unit.")
+    if not all(unit.hydro for unit in instance.units):
+        notes.append("sths ignores units without a turbine.")
     return Evaluation(
         objective=metrics.pop("profit")
         if options.objective == "profit"

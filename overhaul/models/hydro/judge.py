@@ -77,9 +77,11 @@ def figures(course: Watercourse, releases: Releases, replayed: Replay) -> dict[s
     return {name: float(value) for name, value in found.items()}
 
 
-def _over(rule: str, name: str, excess: ArrayLike, unit: str, words: str) -> Iterator[Violation]:
+def _over(
+    rule: str, name: str, excess: ArrayLike, unit: str, words: str, tolerance: float | None = None
+) -> Iterator[Violation]:
     amounts = np.asarray(excess, dtype=float)
-    for t in np.flatnonzero(amounts > TOLERANCE[unit]).tolist():
+    for t in np.flatnonzero(amounts > (tolerance or TOLERANCE[unit])).tolist():
         message = f"{name} {words} by {amounts[t]:.6g} {unit} in period {t + 1}"
         yield Violation(rule=rule, object=name, period=t + 1, amount=amounts[t], message=message)
 
@@ -128,7 +130,9 @@ def _operating_range(
     inside = [
         np.minimum(power_mw - low, high - power_mw) for low, high in engine.spec.forbidden_zones_mw
     ]
-    yield from _over("outage", name, discharge * ~available, "m3/s", "runs during an outage")
+    # Any flow that counts as running: a trickle would save the start after the outage.
+    forbidden = discharge * ~available
+    yield from _over("outage", name, forbidden, "m3/s", "runs during an outage", RUNNING_M3S)
     yield from _over("min_discharge", name, -discharge, "m3/s", "runs backwards")
     for rule, excess, unit, words in (
         ("no_head", -head_m, "m", "lacks head"),

@@ -99,7 +99,7 @@ class _Overflow:
 
 
 def _store(course: Watercourse, gain_mm3: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Volumes, spill, tunnel flows and junction pressures. Adds the spill's arrivals to the gains."""
+    """Volumes, spill, tunnel flows and junction pressures. Adds arriving spill to the gains."""
     count, periods = len(course.basins), course.periods
     overflows = [_Overflow(course, basin) for basin in course.basins]
     held = np.array([basin.start_mm3 for basin in course.basins])

@@ -20,8 +20,7 @@ def hydro_faults(instance: Instance) -> Iterator[Fault]:
     if faults := list(_names(instance)):
         yield from faults
         return
-    yield from _cycles(instance)
-    yield from _tunnels(instance)
+    yield from list(_cycles(instance)) or _tunnels(instance)
     yield from _machines(instance)
     yield from _reservoirs(instance)
     yield from _prices(instance)
@@ -89,9 +88,16 @@ def _tunnels(instance: Instance) -> Iterator[Fault]:
     for i, junction in enumerate(instance.junctions):
         if not joined[junction.name] & reservoirs:
             yield Fault("no tunnel leads from it to a reservoir; expected one", f"junctions[{i}]")
-    for field, source, route in _routes(instance):
-        if field.startswith("plants") and route.to in joined[source]:
-            yield Fault(f"discharges into {route.to!r}, which feeds it by a tunnel", f"{field}.to")
+    routes = [(source, route.to) for _, source, route in _routes(instance) if route.to]
+    for i, plant in enumerate(instance.plants):
+        if plant.to is None or not instance.tunnels:
+            continue
+        reached = set(joined[plant.to])
+        while more := {to for source, to in routes if source in reached} - reached:
+            reached.update(*(joined[name] for name in more))
+        if plant.source in reached:
+            words = f"discharges into {plant.to!r}, which feeds it by way of a tunnel"
+            yield Fault(words, f"plants[{i}].to")
 
 
 def _machines(instance: Instance) -> Iterator[Fault]:

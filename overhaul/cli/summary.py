@@ -1,7 +1,9 @@
 """A result as text, for any problem."""
 
 import argparse
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
 from typing import Any
 
 from overhaul.cli.output import figure, json_text, percent, print_json, printable, table
@@ -10,6 +12,8 @@ from overhaul.models.result import Result, Violation
 
 _MAX_ROWS = 40
 _MAX_VALUES = 8
+_MAX_MARKS = 28
+_MARKS = "_.-=+#"  # from a series' least to its most; ASCII, for any terminal
 
 
 def deliver(result: Result, args: argparse.Namespace) -> None:
@@ -31,7 +35,7 @@ def summarise(result: Result) -> str:
     sections = {
         "Metrics": table(((name, figure(value)) for name, value in result.metrics.items()), "  "),
         **{
-            f"Decisions: {name}": _shortened(table(_leaves(value), "  "))
+            f"Decisions: {name}": _shortened(_decision_lines(value))
             for name, value in result.decisions.items()
         },
         "Conflicts" if result.status == "infeasible" else "Violations": violation_lines(
@@ -76,12 +80,41 @@ def _figures(result: Result) -> Iterator[tuple[str, str]]:
         yield "model", ", ".join(f"{count:,} {name}" for name, count in result.model_size.items())
 
 
-def _leaves(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, str]]:
+def _decision_lines(decision: Any) -> list[str]:
+    """A row for each value. Long series of numbers get a table of their own, in brief."""
+    leaves = list(_leaves(decision))
+    plain = [(name, _in_short(value)) for name, value in leaves if not _is_series(value)]
+    series = [(name, *_in_brief(value)) for name, value in leaves if _is_series(value)]
+    heading = [("", "min", "mean", "max", "last", "nonzero", "over time")] if series else []
+    return [*table(plain, "  "), *table([*heading, *series], "  ")]
+
+
+def _is_series(value: Any) -> bool:
+    return (
+        isinstance(value, list | tuple)
+        and len(value) > _MAX_VALUES
+        and all(isinstance(item, float) and math.isfinite(item) for item in value)
+    )
+
+
+def _in_brief(values: Sequence[float]) -> tuple[str, ...]:
+    low, high, count = min(values), max(values), len(values)
+    marks = min(count, _MAX_MARKS)
+    means = (fmean(values[k * count // marks : (k + 1) * count // marks]) for k in range(marks))
+    scale = (len(_MARKS) - 1) / (high - low) if high - low > 1e-9 else 0.0
+    return (
+        *(figure(float(f"{round(v, 9):.4g}")) for v in (low, fmean(values), high, values[-1])),
+        f"{sum(abs(value) > 1e-9 for value in values)}/{count}",
+        "".join(_MARKS[round((mean - low) * scale)] for mean in means) if scale else "",
+    )
+
+
+def _leaves(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
     if isinstance(value, Mapping):
         for key, item in value.items():
             yield from _leaves(item, (*path, str(key)))
     else:
-        yield " ".join(path), _in_short(value)
+        yield " ".join(path), value
 
 
 def _in_short(value: Any) -> str:

@@ -141,7 +141,7 @@ def watercourse() -> dict[str, Any]:
 def inflows_m3s(rng: np.random.Generator, edges_hours: Floats) -> Floats:
     """[reservoir, period]: one scenario, in the order of `watercourse`."""
     means = np.array([lake.inflow_m3s for lake in _LAKES.values()])
-    return (means[:, None] * nordic.inflow_shares(rng, edges_hours, len(means))).round(3)
+    return np.asarray(means[:, None] * nordic.inflow_shares(rng, edges_hours, len(means))).round(3)
 
 
 def water_values_per_mm3(price_per_mwh: float) -> dict[str, float]:

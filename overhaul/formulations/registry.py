@@ -21,6 +21,7 @@ _MODULES = {
     "gms/anneal": "gms.anneal",
     "gms/ga": "gms.ga",
     "sths/fixed-head": "sths.fixed_head",
+    "sths/head-bands": "sths.head_bands",
     "sths/successive": "sths.successive",
 }
 

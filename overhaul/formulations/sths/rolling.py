@@ -8,7 +8,7 @@ real volumes, values the water at each window's end. The last window has the hor
 conditions. A window without a plan is merged with the one before it and solved again.
 
 The windows share the time limit. Once it has passed, or the run is cancelled, the remaining
-windows take the coarse model's plan, repaired, or else the method's first plan, so the run ends
+windows take the coarse model's plan, repaired, or else the first plan of `fixed-head`, so the run ends
 late but with a whole plan. A rolled plan has no bound.
 """
 
@@ -22,6 +22,7 @@ import numpy as np
 
 from overhaul.formulations.sths.carry import Committed, cut
 from overhaul.formulations.sths.coarse import CoarseModel, Outlook, limited
+from overhaul.formulations.sths.fixed_head import fixed_head
 from overhaul.formulations.sths.method import Found, Method, worth
 from overhaul.formulations.sths.repair import repair
 from overhaul.models.hydro.judge import breaches, figures
@@ -30,6 +31,7 @@ from overhaul.models.hydro.replay import Releases, replay
 from overhaul.models.hydro.watercourse import Watercourse
 from overhaul.solvers.base import Solver
 from overhaul.solvers.control import Control
+from overhaul.solvers.registry import get_solver
 
 COARSE_SHARE = 0.1  # of the time limit, at most, for linearising the coarse model
 USABLE_SHARE = 0.95  # of the time left; the rest is for overruns and the final evaluation
@@ -153,13 +155,13 @@ class _Run:
             if not control.stopped() and found.stop_reason == "completed":
                 return None
         self.hurried.add(first)
-        # With time in hand, the method's first plan is better than the coarse model's.
+        # With time in hand, a MILP's first plan is better than the coarse model's.
         sketch_first = self.control.stopped() or seconds <= 0
         for sketched in (sketch_first, not sketch_first):
             if sketched:
                 found = Found(releases=self.coarse.sketch(first, stop))
             else:
-                found = self.method(window, self.options, self.solver, self._rescue(), start)
+                found = fixed_head(window, self.options, get_solver("highs"), self._rescue(), start)
             if checked := self._checked(window, found):
                 return checked
         return None

@@ -23,6 +23,7 @@ _MODULES = {
     "sths/fixed-head": "sths.fixed_head",
     "sths/head-bands": "sths.head_bands",
     "sths/successive": "sths.successive",
+    "sths/nlp": "sths.nlp",
 }
 
 _log = logging.getLogger(__name__)

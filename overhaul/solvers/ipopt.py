@@ -124,7 +124,7 @@ def solve_locally(
         chosen["hessian_approximation"] = "limited-memory"
     try:
         for name, value in chosen.items():
-            problem.add_option(name, value)
+            problem.add_option(name, float(value) if isinstance(value, float) else value)
         last, info = problem.solve(point, *(multipliers or ()))
     finally:
         problem.close()

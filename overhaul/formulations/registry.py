@@ -20,6 +20,7 @@ _MODULES = {
     "gms/pattern": "gms.pattern",
     "gms/anneal": "gms.anneal",
     "gms/ga": "gms.ga",
+    "sths": "sths.default",
     "sths/fixed-head": "sths.fixed_head",
     "sths/head-bands": "sths.head_bands",
     "sths/successive": "sths.successive",

@@ -17,6 +17,7 @@ from overhaul.models.hydro.replay import by_station, replay
 from overhaul.models.hydro.watercourse import Watercourse
 
 _LOSS_SEGMENTS = 8
+_SPILL_NUDGE = 1e-4  # for each m3/s in each period
 _LEVEL_SPAN = 0.05  # of a reservoir: the level's slope is taken over this much
 
 
@@ -59,6 +60,9 @@ def full_model(course: Watercourse, objective: str, recipe: Recipe) -> Frame:
     for s in range(len(course.stations)):
         _head_sensitivity(frame, point, s, power)
     blocks.delivery(frame, power, recipe.margin_mw)
+    # Of equally good plans, take one that spills little and late: it needs no spill binaries.
+    for t, cost in enumerate(np.linspace(2, 1, course.periods).tolist()):
+        frame.gains += [-_SPILL_NUDGE * cost * spill[t] for spill in frame.spill]
     blocks.set_objective(frame)
     return frame
 

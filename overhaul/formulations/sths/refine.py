@@ -13,9 +13,9 @@ from overhaul.models.hydro.watercourse import Watercourse
 from overhaul.solvers.base import Solver
 from overhaul.solvers.control import Control
 
-_FIRST_RADIUS, _LAST_RADIUS = 0.12, 0.004
+_FIRST_RADIUS, _LAST_RADIUS = 0.12, 0.005
 _MOST_STEPS = 25
-_WORTHWHILE = 2e-5  # of the turnover: a smaller gain does not hold the radius
+_WORTHWHILE = 5e-5  # of the turnover: a smaller gain does not hold the radius
 
 
 def refine(
@@ -55,5 +55,5 @@ def refine(
         if steps_left < 6 or gain < max(0.5 * promise, _WORTHWHILE * turnover):
             if radius <= _LAST_RADIUS or frame.gave_way():
                 break
-            radius = max(radius * (0.15 if steps_left < 5 else 0.32), _LAST_RADIUS)
+            radius = max(0.2 * radius, _LAST_RADIUS)
     return replace(found, releases=repair(course, point.releases, objective, control))

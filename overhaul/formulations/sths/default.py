@@ -1,0 +1,55 @@
+"""Plain `sths`: successive MILPs and LPs, then IPOPT where it is installed and time is left."""
+
+import time
+from dataclasses import replace
+
+from overhaul.formulations.sths.method import Found, formulation, worth
+from overhaul.formulations.sths.successive import SuccessiveOptions, successive
+from overhaul.models.hydro.replay import Releases
+from overhaul.models.hydro.watercourse import Watercourse
+from overhaul.solvers.base import Solver
+from overhaul.solvers.control import Control
+from overhaul.solvers.registry import known_solvers
+
+# The polish gains little, so it only gets time that another MILP could not have used.
+_LEAST_POLISH_SECONDS = 3.0
+_POLISH_SECONDS_A_UNIT_PERIOD = 3e-3
+
+
+class DefaultOptions(SuccessiveOptions):
+    polish: bool = True
+    """Finish with IPOPT, where it is installed and time is left."""
+
+
+def chain(
+    course: Watercourse,
+    options: DefaultOptions,
+    solver: Solver,
+    control: Control,
+    start: Releases | None,
+) -> Found:
+    began = time.monotonic()
+    found = successive(course, options, solver, control, start)
+    needed = _POLISH_SECONDS_A_UNIT_PERIOD * len(course.engines) * course.periods
+    needed = max(needed, _LEAST_POLISH_SECONDS)
+    if not options.polish or found.releases is None or control.cancel.is_set():
+        return found
+    ipopt = next(known for known in known_solvers() if known.name == "ipopt")
+    if control.remaining_seconds() < needed or ipopt.version() is None:
+        return found
+    from overhaul.formulations.sths.nlp import polish  # it needs an optional package
+
+    stage = control.within(max(needed, (time.monotonic() - began) / 2))
+    polished = polish(course, options, ipopt, stage, found.releases)
+    before, after = (worth(course, f.releases, options.objective) for f in (found, polished))
+    if after <= before or polished.model_objective is None:
+        return found
+    water_values = found.water_values if polished.water_values is None else polished.water_values
+    return replace(
+        polished, water_values=water_values, size=found.size, stop_reason=found.stop_reason
+    )
+
+
+FORMULATION = formulation(
+    "sths", "Successive MILPs and LPs, polished by IPOPT where installed", chain, DefaultOptions
+)

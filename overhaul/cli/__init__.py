@@ -25,6 +25,7 @@ _COMMANDS = {
     "evaluate": "evaluate",
     "export": "export",
     "bench": "bench",
+    "import": "import_",
     "series": "series",
     "schema": "schema",
 }

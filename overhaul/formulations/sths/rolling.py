@@ -7,9 +7,10 @@ each machine's state with its hours in it. A coarse model of the whole horizon, 
 real volumes, values the water at each window's end. The last window has the horizon's own end
 conditions. A window without a plan is merged with the one before it and solved again.
 
-The windows share the time limit. Once it has passed, or the run is cancelled, the remaining
-windows take the coarse model's plan, repaired, or else the first plan of `fixed-head`, so the run ends
-late but with a whole plan. A rolled plan has no bound.
+The windows share the time limit. One that finds no plan in its share takes the coarse model's
+plan, trimmed to the limits, or else the first plan of `fixed-head`. After the time limit or a
+cancel, the rest of the horizon is finished in the same way, so the run ends late but with a whole
+plan, and a note says so. A rolled plan has no bound.
 """
 
 import threading
@@ -25,6 +26,7 @@ from overhaul.formulations.sths.coarse import CoarseModel, Outlook, limited
 from overhaul.formulations.sths.fixed_head import fixed_head
 from overhaul.formulations.sths.method import Found, Method, worth
 from overhaul.formulations.sths.repair import repair
+from overhaul.formulations.sths.trim import trim
 from overhaul.models.hydro.judge import breaches, figures
 from overhaul.models.hydro.physics import Floats
 from overhaul.models.hydro.replay import Releases, replay
@@ -109,7 +111,12 @@ class _Run:
         control.report(stage="coarse model")
         water_mm3 = _water_mm3(self.committed.window(0, 1))
         self.coarse.settle(water_mm3, control.within(COARSE_SHARE * control.remaining_seconds()))
+        may_finish = True
         for index, (first, stop) in enumerate(self.spans):
+            if may_finish and control.stopped():
+                if self._finish(first):
+                    break
+                may_finish = False
             control.report(stage=f"window {index + 1} of {count}")
             earlier = sorted(self.solved, reverse=True)[:MOST_MERGES]
             if not any(
@@ -129,9 +136,8 @@ class _Run:
         share = USABLE_SHARE * (self.control.remaining_seconds() + spent) / windows_left - spent
         for ended in self._ended(window, outlook, last=stop == self.course.periods):
             found = self._plan(ended, first, stop, share)
-            if found is not None and found.releases is not None:
-                self.committed.add(first, found.releases, replay(window, found.releases))
-                self.solved = {t: f for t, f in self.solved.items() if t < first} | {first: found}
+            if found is not None:
+                self._commit(first, window, found)
                 return True
         return False
 
@@ -148,6 +154,7 @@ class _Run:
         """A plan that passes the judge: the method's, or else whatever comes quickest."""
         start = None if self.start is None else cut(self.start, first, stop)
         control = self.control.within(seconds).quiet()
+        self.hurried.discard(first)
         if not control.stopped():
             found = self.method(window, self.options, self.solver, control, start)
             if checked := self._checked(window, found):
@@ -155,23 +162,36 @@ class _Run:
             if not control.stopped() and found.stop_reason == "completed":
                 return None
         self.hurried.add(first)
-        # With time in hand, a MILP's first plan is better than the coarse model's.
-        sketch_first = self.control.stopped() or seconds <= 0
-        for sketched in (sketch_first, not sketch_first):
-            if sketched:
-                found = Found(releases=self.coarse.sketch(first, stop))
-            else:
-                found = fixed_head(window, self.options, get_solver("highs"), self._rescue(), start)
-            if checked := self._checked(window, found):
-                return checked
-        return None
+        sketch = trim(window, self.coarse.sketch(first, stop))
+        if _valid(window, sketch, self.objective):
+            return Found(sketch)
+        found = fixed_head(window, self.options, get_solver("highs"), self._rescue(), start)
+        return self._checked(window, found) or self._checked(window, Found(sketch))
+
+    def _finish(self, first: int) -> bool:
+        """All the periods left in one stroke, where the coarse model's plan can be made valid."""
+        stop = self.course.periods
+        rest = self.committed.window(first, stop)
+        if self.coarse.outlook(first, stop, _water_mm3(rest), self._rescue()) is None:
+            return False
+        sketch = trim(rest, self.coarse.sketch(first, stop))
+        if not _valid(rest, sketch, self.objective):
+            return False
+        self.hurried.add(first)
+        self._commit(first, rest, Found(sketch))
+        return True
+
+    def _commit(self, first: int, window: Watercourse, found: Found) -> None:
+        assert found.releases is not None
+        self.committed.add(first, found.releases, replay(window, found.releases))
+        self.solved = {t: part for t, part in self.solved.items() if t < first} | {first: found}
 
     def _checked(self, window: Watercourse, found: Found) -> Found | None:
         if found.releases is None:
             return None
         if _valid(window, found.releases, self.objective):
             return found
-        mended = repair(window, found.releases, self.objective)
+        mended = repair(window, found.releases, self.objective, self._rescue())
         return replace(found, releases=mended) if _valid(window, mended, self.objective) else None
 
     def _rescue(self) -> Control:
@@ -190,12 +210,15 @@ class _Run:
             return np.hstack(kept) if len(kept) == len(arrays) else None
 
         notes = [
-            f"Rolled over {len(parts)} windows of {self.options.window_hours:g} hours, "
+            f"Rolled in windows of {self.options.window_hours:g} hours, "
             "with end values from a coarse model of the whole horizon."
         ]
-        hurried = len(self.hurried & self.solved.keys())
+        hurried = sum(n for t, n in zip(self.solved, lengths, strict=True) if t in self.hurried)
         if hurried:
-            notes.append(f"For lack of time, {hurried} of them took the first plan that was valid.")
+            notes.append(
+                f"For lack of time, {hurried} of the {course.periods} periods took the first "
+                "plan that was valid."
+            )
         limited_by_time = hurried or any(part.stop_reason != "completed" for part in parts)
         reason = "time_limit" if limited_by_time else "completed"
         power_mw = joined([part.model_power_mw for part in parts])

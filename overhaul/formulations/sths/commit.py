@@ -1,22 +1,26 @@
 """Solves a full iteration: the MILP, with spill rules added only where they turn out to matter."""
 
+import time
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from overhaul.formulations.sths.blocks import Flags
 from overhaul.formulations.sths.frame import Frame
 from overhaul.formulations.sths.full import Recipe, full_model, model_power_mw
 from overhaul.formulations.sths.method import Found
-from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, Floats
 from overhaul.models.hydro.replay import replay
 from overhaul.models.hydro.watercourse import Watercourse
-from overhaul.solvers.base import Outcome, Session, Solver
-from overhaul.solvers.control import Control
+from overhaul.solvers.base import Outcome, Session, Solver, takes_starts
+from overhaul.solvers.control import Control, relative_gap
 
 _SMALL_UNIT_PERIODS = 300  # up to here, the whole MILP is searched at once
 _FREED_PERIODS = 2  # on either side of a fractional commitment
+_DIVE_STEPS, _DIVE_SHARE = 12, 0.3
+_SEARCH_DIVES = 3  # a search with less time than this many dives finds nothing better
 _SEARCH_GAP = 3e-4  # closer than this, the curves' own error decides
 
 
@@ -96,25 +100,65 @@ def _near_relaxation(
     control: Control,
     seconds: float,
 ) -> Outcome:
-    """Keep the commitment where the relaxation has settled it, and search the rest."""
-    running = frame.values(frame.running)
+    """Dive for a plan; then, if time allows, search where the relaxation was undecided."""
+    began, running, gap = time.monotonic(), frame.values(frame.running), _gap(frame, relaxed)
+    control = replace(control, gap=gap * max(control.gap, _SEARCH_GAP))
+    dived = _dive(frame, session, control)
+    if dived.objective is not None and relaxed.objective is not None:
+        close = relative_gap(relaxed.objective, dived.objective) <= control.gap
+        if close or seconds < _SEARCH_DIVES * (time.monotonic() - began):
+            return replace(dived, bound=relaxed.bound)
     free = np.abs(running - running.round()) > 1e-6
+    if dived.has_solution:
+        free |= np.abs(running - frame.values(frame.running)) > 1e-6
     for _ in range(_FREED_PERIODS):
         free[:, 1:] |= free[:, :-1].copy()
         free[:, :-1] |= free[:, 1:].copy()
-    if frame.objective == "water":  # a load ties the machines of a period together
-        free[:] |= free.any(axis=0) & (np.diff(running, prepend=0, append=0) != 0)[:, 1:]
-    changes: list[Any] = [
-        1 - frame.running[e][t] if running[e, t] > 0.5 else frame.running[e][t]
-        for e, t in np.argwhere(~free).tolist()
+    session, settled = solver.open(frame.model), _settle(frame, running, ~free)
+    session.add_constraints(settled)
+    frame.model.settled.clear()
+    if dived.has_solution:  # a search that finds nothing leaves the dive's values in place
+        outcome = dived
+        if takes_starts(solver):
+            outcome = session.solve(control.within(seconds), warm_start=True)
+        return replace(outcome if outcome.has_solution else dived, bound=relaxed.bound)
+    outcome = _search(session, control, seconds)
+    if outcome.status != "infeasible":
+        return replace(outcome, bound=relaxed.bound)
+    return _search(solver.open(frame.model), control, seconds)
+
+
+def _gap(frame: Frame, relaxed: Outcome) -> float:
+    """Turns a share of the turnover into one of the objective, which inflow may swell."""
+    trade = frame.course.trade
+    if frame.objective == "water" or trade is None:
+        return 1.0
+    turnover = frame.values(frame.power).sum(axis=0) @ np.abs(trade.sell_price * frame.course.hours)
+    return float(np.clip(turnover / max(abs(relaxed.objective or 0.0), 1.0), 1e-3, 10))
+
+
+def _dive(frame: Frame, session: Session, control: Control) -> Outcome:
+    """Round the clearest commitments, let the LP adapt the rest, and repeat."""
+    for _ in range(_DIVE_STEPS):
+        running = frame.values(frame.running)
+        doubt = np.abs(running - running.round())
+        if not (doubt > 1e-6).any():
+            break
+        clearest = doubt <= np.quantile(doubt[doubt > 1e-6], _DIVE_SHARE) + 1e-6
+        session.add_constraints(_settle(frame, running, clearest & (doubt > 1e-6)))
+        if not session.solve(control, relax=True).has_solution:
+            frame.model.settled.clear()
+            return Outcome("no_solution")
+    running = frame.values(frame.running)
+    session.add_constraints(_settle(frame, running, np.ones(running.shape, dtype=bool)))
+    frame.model.settled.clear()
+    return _search(session, control, control.remaining_seconds() / 4)
+
+
+def _settle(frame: Frame, running: Floats, where: Flags) -> list[Any]:
+    """Rows that hold these commitments at the nearest whole value."""
+    chosen = ((frame.running[e][t], running[e, t]) for e, t in np.argwhere(where).tolist())
+    changes = [1 - variable if value > 0.5 else variable for variable, value in chosen]
+    return [
+        frame.row("settled", pyo.quicksum(changes) <= 0 if changes else frame.running[0][0] <= 1)
     ]
-    control = replace(control, gap=max(control.gap, _SEARCH_GAP))
-    if changes:
-        settled = frame.row("settled", pyo.quicksum(changes) <= 0)
-        session.add_constraints([settled])
-        outcome = _search(session, control, seconds)
-        settled.deactivate()
-        if outcome.status != "infeasible":
-            return replace(outcome, bound=relaxed.bound)
-        session = solver.open(frame.model)
-    return _search(session, control, seconds)

@@ -1,6 +1,6 @@
 """MILPs with the unit curves rebuilt around the last plan, each followed by incremental LPs.
 
-The scheme is that of SHOP (Skjelbred, Kong and Fosso, 2019).
+SHOP's scheme of full and incremental iterations.
 """
 
 import math
@@ -19,7 +19,8 @@ from overhaul.models.hydro.watercourse import Watercourse
 from overhaul.solvers.base import Solver
 from overhaul.solvers.control import Control
 
-_SEARCH_SHARE = 0.15  # of the time left, for one MILP's search
+# Of the time left, for one MILP's search. The first has the wrong heads, so it gets less.
+_FIRST_SHARE, _LATER_SHARE = 0.08, 0.3
 
 
 class SuccessiveOptions(MethodOptions):
@@ -43,9 +44,10 @@ def successive(
         if best_worth > -math.inf and control.remaining_seconds() < 0.9 * round_seconds:
             hurried = True
             break
-        began, seconds = time.monotonic(), _SEARCH_SHARE * control.remaining_seconds()
+        share = _LATER_SHARE if iteration or start is not None else _FIRST_SHARE
+        began, seconds = time.monotonic(), share * control.remaining_seconds()
         step = commit(course, objective, recipe, solver, control, seconds)
-        plan, recipe = step.found.releases, step.recipe
+        plan, recipe, committed = step.found.releases, step.recipe, time.monotonic()
         if recipe.elastic and not checked and best_worth == -math.inf:
             checked = True
             if proof := disproof(course, objective, solver, control):
@@ -70,6 +72,7 @@ def successive(
             break
         recipe = around(course, objective, recipe, last.releases or plan)
         round_seconds = time.monotonic() - began
+        round_seconds -= min(seconds, committed - began) / 2  # the search can be cut short
     if best_worth == -math.inf:
         return without_plan(course, objective, last, control)
     reason = control.stop_reason()

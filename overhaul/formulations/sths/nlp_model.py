@@ -8,7 +8,6 @@ from overhaul.formulations.sths.nlp_terms import (
     Terms,
     itself,
     piece,
-    rounded,
     signed_square,
     times_argument,
 )
@@ -27,8 +26,10 @@ _HEAD_REACH = 1e-4  # of the head: how far from a curve's own head the blend is 
 class CommittedModel:
     """Variables by engine cover the periods in which it runs; all others cover every period."""
 
-    def __init__(self, course: Watercourse, start: Releases, objective: str) -> None:
-        self.terms = Terms()
+    def __init__(
+        self, course: Watercourse, start: Releases, objective: str, *, sharp: bool = False
+    ) -> None:
+        self.terms = Terms(sharp=sharp)
         self._course, self._start, self._was = course, start, replay(course, start)
         self._step_mm3 = course.hours * MM3_PER_M3S_HOUR
         self._running = [np.flatnonzero(q > RUNNING_M3S) for q in start.discharge_m3s]
@@ -108,8 +109,10 @@ class CommittedModel:
         if points is not None:
             rows = terms.rows(int(spills.sum()))
             terms.add(rows, -1.0, spill[spills])
-            overflow = rounded(*points, level_ends=False, depth=_FLOW_ERROR_M3S)
-            terms.add_curved(rows, 1.0, (overflow, volume[spills]))
+            overflow = terms.mild_curve(
+                volume[spills], *points, level_ends=False, depth=_FLOW_ERROR_M3S
+            )
+            terms.add_curved(rows, 1.0, overflow)
         first = terms.variables(basin.start_mm3, basin.start_mm3, basin.start_mm3)
         return np.append(first, volume), spill
 
@@ -195,8 +198,11 @@ class CommittedModel:
             self.terms.add(rows, sign, self._pressure[node - len(basins)][periods])
             return
         points = basins[node].spec.level_curve
-        level = rounded(points.volume_mm3, points.level_m, level_ends=False, depth=_LEVEL_ERROR_M)
-        self.terms.add_curved(rows, sign, (level, self._volume[node][periods + at_end]))
+        volume = self._volume[node][periods + at_end]
+        level = self.terms.mild_curve(
+            volume, points.volume_mm3, points.level_m, level_ends=False, depth=_LEVEL_ERROR_M
+        )
+        self.terms.add_curved(rows, sign, level)
 
     def _subtract_tailwater(self, rows: Indices, s: int, periods: Indices, flow: Indices) -> None:
         terms, station = self.terms, self._course.stations[s]
@@ -213,11 +219,14 @@ class CommittedModel:
             if outlet_m not in levels and np.abs(volumes - meeting).min() > 1e-9:
                 volumes = np.union1d(volumes, meeting)
             tails = np.maximum(physics.level_m(spec, volumes), outlet_m)
-            tail = rounded(volumes, tails, level_ends=False, depth=_LEVEL_ERROR_M)
-            terms.add_curved(rows, -1.0, (tail, self._volume[below][periods]))
+            held = self._volume[below][periods]
+            tail = terms.mild_curve(held, volumes, tails, level_ends=False, depth=_LEVEL_ERROR_M)
+            terms.add_curved(rows, -1.0, tail)
         if (race := station.spec.tailrace) is not None:
-            rise = rounded(race.discharge_m3s, race.rise_m, level_ends=True, depth=_LEVEL_ERROR_M)
-            terms.add_curved(rows, -1.0, (rise, flow))
+            rise = terms.mild_curve(
+                flow, race.discharge_m3s, race.rise_m, level_ends=True, depth=_LEVEL_ERROR_M
+            )
+            terms.add_curved(rows, -1.0, rise)
 
     def _production(self, e: int, head: Indices) -> None:
         """P / generator(P) = c q h turbine(q, h), or P motor(P) pump(q, h) = c q h."""
@@ -229,11 +238,12 @@ class CommittedModel:
             terms.keep_to_pieces(power, points.power_mw)
             shaft = times_argument(electrical, 1 if engine.pumping else -1)
         heads = [curve.head_m for curve in spec.curves]
+        reach = _HEAD_REACH * heads[0]
         terms.keep_to_pieces(discharge, [q for curve in spec.curves for q in curve.discharge_m3s])
         wheel = [
             (
                 piece(curve.discharge_m3s, curve.efficiency),
-                rounded(heads, share, level_ends=True, reach=_HEAD_REACH * heads[0]),
+                terms.mild_curve(head, heads, share, level_ends=True, reach=reach)[0],
             )
             for curve, share in zip(spec.curves, np.eye(len(heads)), strict=True)
         ]
@@ -258,12 +268,12 @@ class CommittedModel:
         for end, sides in ((0, (0.0, np.inf)), (-1, (-np.inf, 0.0))):
             limits = [curve.discharge_m3s[end] for curve in curves]
             if min(limits) < max(limits):
-                limit = rounded(
-                    [c.head_m for c in curves], limits, level_ends=True, depth=_FLOW_ERROR_M3S
+                limit = self.terms.mild_curve(
+                    head, [c.head_m for c in curves], limits, level_ends=True, depth=_FLOW_ERROR_M3S
                 )
                 rows = self.terms.rows(len(head), *sides)
                 self.terms.add(rows, 1.0, self._discharge[e])
-                self.terms.add_curved(rows, -1.0, (limit, head))
+                self.terms.add_curved(rows, -1.0, limit)
 
     def _water_balance(self) -> tuple[Indices, Indices]:
         """[basin, period] rows, stored + out - in = inflow; and the water left, with transit."""

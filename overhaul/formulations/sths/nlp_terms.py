@@ -54,9 +54,9 @@ def _points(xs: ArrayLike, ys: ArrayLike, level_ends: bool) -> tuple[Floats, Flo
     return x, y
 
 
-def piece(xs: ArrayLike, ys: ArrayLike) -> Curve:
-    """The straight piece at the anchor, of a curve that is level beyond its ends."""
-    x, y = _points(xs, ys, level_ends=True)
+def piece(xs: ArrayLike, ys: ArrayLike, *, level_ends: bool = True) -> Curve:
+    """The straight piece at the anchor. The ends are level, or else continued."""
+    x, y = _points(xs, ys, level_ends)
     slopes = np.diff(y) / np.diff(x)
 
     def curve(at: Floats, anchor: Floats) -> Jet:
@@ -66,9 +66,7 @@ def piece(xs: ArrayLike, ys: ArrayLike) -> Curve:
     return curve
 
 
-def rounded(
-    xs: ArrayLike, ys: ArrayLike, *, level_ends: bool, depth: float = np.inf, reach: float = np.inf
-) -> Curve:
+def _rounded(xs: ArrayLike, ys: ArrayLike, level_ends: bool, depth: float, reach: float) -> Curve:
     """Linear interpolation, with each corner cut by a quartic.
 
     A cut is at most `depth` deep, and the curve is exact further than `reach` from a corner.
@@ -103,9 +101,10 @@ class _Term:
 
 
 class Terms:
-    """Collects the variables, the rows and a linear objective."""
+    """Collects the variables, the rows and a linear objective. `sharp` rounds no corner at all."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, sharp: bool) -> None:
+        self._sharp = sharp
         self.lower, self.upper, self.start, self.gain = (np.zeros(0) for _ in range(4))
         self.offset = 0.0
         self._row_lower, self._row_upper = np.zeros(0), np.zeros(0)
@@ -142,6 +141,22 @@ class Terms:
 
     def keep_to_pieces(self, columns: Indices, corners: ArrayLike) -> None:
         self._cornered.append((columns, np.r_[-np.inf, np.unique(corners), np.inf]))
+
+    def mild_curve(
+        self,
+        columns: Indices,
+        xs: ArrayLike,
+        ys: ArrayLike,
+        *,
+        level_ends: bool,
+        depth: float = np.inf,
+        reach: float = np.inf,
+    ) -> tuple[Curve, Indices]:
+        """A factor whose corners the variables pass freely, unless the program is sharp."""
+        if not self._sharp:
+            return _rounded(xs, ys, level_ends, depth, reach), columns
+        self.keep_to_pieces(columns, _points(xs, ys, level_ends)[0][1:-1])
+        return piece(xs, ys, level_ends=level_ends), columns
 
     def first_anchors(self) -> Floats:
         """The start, moved just inside the bounds so that no piece lies outside them."""

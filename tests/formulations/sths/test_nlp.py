@@ -143,6 +143,17 @@ def test_the_model_agrees_with_the_judge_on_random_networks(ipopt, seed, objecti
     assert ((found.releases.discharge_m3s > 0) == (start.discharge_m3s > 0)).all()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_with_no_corner_rounded_every_replayed_plan_is_a_solution(seed):
+    data, plan = random_watercourse_with_plan(seed)
+    course = read_watercourse(overhaul.load(data))
+    start = read_releases(course, plan)
+    terms = CommittedModel(course, start, "profit", sharp=True).terms
+    program = terms.program(terms.first_anchors(), maximize=True)
+    assert program.is_feasible(terms.start)
+    assert program.objective(terms.start) == pytest.approx(worth(course, start, "profit"))
+
+
 def test_the_jacobian_matches_differences():
     data, plan = random_watercourse_with_plan(0)
     course = read_watercourse(overhaul.load(data))

@@ -17,7 +17,8 @@ _MOST_STEPS = 12
 def repair(
     course: Watercourse, releases: Releases, objective: str, control: Control | None = None
 ) -> Releases:
-    """Newton steps on the limits, each an LP. The same machines run.
+    """Newton steps on the limits, each an LP. The same machines run, each on the nearer
+    side of its forbidden zones.
 
     Where that cannot be enough, the closest plan comes back, so the caller asks the judge.
     It runs past a deadline, since a plan that is nearly right is worth nothing.

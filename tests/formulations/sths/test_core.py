@@ -1,0 +1,171 @@
+"""fixed-head, successive and plain sths, against enumeration and the evaluator."""
+
+import copy
+import itertools
+
+import numpy as np
+import pytest
+
+import overhaul
+from overhaul.formulations.sths.method import worth
+from overhaul.formulations.sths.repair import repair
+from overhaul.models.hydro.replay import Releases
+from overhaul.models.hydro.watercourse import read_watercourse
+from overhaul.models.sths import read_releases
+from tests.random_watercourses import random_watercourse_with_plan
+
+VARIANTS = ["sths/fixed-head", "sths/successive", "sths"]
+
+
+def pond(prices=(30, 60, 20, 55), reservoir=(), unit=(), **sections):
+    """One unit below one reservoir, whose head falls 5 m for each Mm3."""
+    curve = {"head_m": 100, "discharge_m3s": [10, 20, 30], "efficiency": [0.8, 0.92, 0.88]}
+    return {
+        "name": "pond",
+        "horizon": {"periods": len(prices), "step_hours": 1},
+        "market": {"price_per_mwh": list(prices)},
+        "reservoirs": [
+            {
+                "name": "R",
+                "max_volume_mm3": 2,
+                "start_volume_mm3": 1,
+                "level_curve": {"volume_mm3": [0, 2], "level_m": [95, 105]},
+                "water_value_per_mm3": 8000,
+                **dict(reservoir),
+            }
+        ],
+        "plants": [{"name": "P", "source": "R", "outlet_level_m": 0, "main_loss_s2_m5": 0.002}],
+        "units": [
+            {
+                "name": "G",
+                "capacity_mw": 40,
+                "hydro": {"plant": "P", "curves": [curve], **dict(unit)},
+            }
+        ],
+        **sections,
+    }
+
+
+def enumerated(data, objective="profit", flows=(0, 10, 20, 30)):
+    course = read_watercourse(overhaul.load(data))
+    return max(
+        worth(course, Releases(np.array([plan], dtype=float), np.zeros((0, len(plan)))), objective)
+        for plan in itertools.product(flows, repeat=course.periods)
+    )
+
+
+STOPPED = {"running": False, "hours": 1}
+TINY = {
+    "plain": pond(),
+    "start cost": pond(unit={"start_cost": 400, "initial_state": STOPPED}),
+    "min up": pond(unit={"min_up_hours": 3, "initial_state": STOPPED}),
+    "min down": pond((60, 60, 5, 55), unit={"min_down_hours": 2, "initial_state": STOPPED}),
+    "negative price": pond((60, -10, 60, -40), unit={"min_up_hours": 3, "initial_state": STOPPED}),
+    "spill": pond((-5, 9, -5, 50), reservoir={"start_volume_mm3": 1.9, "inflow_m3s": 50}),
+    "outage": pond(fixed_outages=[{"unit": "G", "first": 2, "last": 2}]),
+}
+
+
+@pytest.mark.parametrize("case", TINY)
+@pytest.mark.parametrize("variant", VARIANTS[:2])
+def test_tiny_cases_agree_with_enumeration(case, variant):
+    """The best discharges lie at the curve's points, or so near that little is gained."""
+    result = overhaul.solve(overhaul.load(TINY[case]), variant)
+    assert result.status == "feasible"
+    assert result.bound is None
+    assert result.objective == pytest.approx(enumerated(TINY[case]), abs=2)
+
+
+def test_a_forbidden_zone_moves_the_plan_to_its_edge():
+    data = pond((36,), unit={"forbidden_zones_mw": [[15, 21]]})
+    result = overhaul.solve(overhaul.load(data), "sths/successive")
+    assert result.decisions["units"]["G"]["power_mw"] == pytest.approx([21], abs=1e-3)
+    assert result.objective >= enumerated(data, flows=[0, *np.linspace(10, 30, 101)])
+
+
+def test_the_least_water_just_meets_the_load():
+    data = pond((1, 1, 1), demand={"peak_mw": [12, 0, 22]})
+    result = overhaul.solve(overhaul.load(data), "sths/successive", options={"objective": "water"})
+    assert result.decisions["units"]["G"]["power_mw"] == pytest.approx([12, 0, 22], abs=1e-3)
+
+
+@pytest.mark.parametrize("objective", ["profit", "water"])
+@pytest.mark.parametrize(("seed", "variant"), list(enumerate(VARIANTS, 1)))
+def test_random_networks_get_valid_plans_that_beat_a_known_one(seed, variant, objective):
+    data, plan = random_watercourse_with_plan(seed, reservoirs=2, periods=4)
+    instance, options = overhaul.load(data), {"objective": objective}
+    result = overhaul.solve(instance, variant, options=options)
+    assert result.status == "feasible"
+    known = overhaul.evaluate(instance, "sths", plan, options=options).objective
+    assert result.objective > known if objective == "profit" else result.objective < known
+    if variant != "sths/fixed-head":
+        assert result.metrics["relative_power_error"] < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("variant", "error"), [("sths/fixed-head", 0.05), ("sths/successive", 0.005)]
+)
+def test_water_values_agree_with_finite_differences(variant, error):
+    def solved(more_mm3):
+        scarce = {"min_end_volume_mm3": 0.82, "inflow_m3s": [more_mm3 / 0.0036, 0, 0, 0]}
+        return overhaul.solve(overhaul.load(pond(reservoir=scarce)), variant)
+
+    base = solved(0)
+    slope = (solved(0.002).objective - base.objective) / 0.002
+    assert slope > 9000  # the end target binds, so it is not the given value
+    assert base.details["water_value_per_mm3"]["R"][0] == pytest.approx(slope, rel=error)
+
+
+def test_water_does_not_spill_early_to_meet_a_level_limit():
+    data = pond(reservoir={"max_end_volume_mm3": 0.3})  # the turbine passes 0.43 Mm3 at most
+    result = overhaul.solve(overhaul.load(data), "sths/successive")
+    assert result.status in ("infeasible", "no_solution")
+    assert "above its maximum" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_an_unreachable_target_is_explained(variant):
+    result = overhaul.solve(overhaul.load(pond(reservoir={"min_end_volume_mm3": 1.5})), variant)
+    assert result.status == "infeasible"
+    (reason,) = result.violations
+    assert (reason.rule, reason.object, reason.period) == ("min_volume", "R", 4)
+    assert reason.amount == pytest.approx(0.5)
+
+
+def test_a_load_beyond_the_units_is_explained():
+    data = pond((1, 1), demand={"peak_mw": [12, 90]})
+    result = overhaul.solve(overhaul.load(data), "sths", options={"objective": "water"})
+    assert result.status == "infeasible"
+    assert [(v.rule, v.period) for v in result.violations] == [("load", 2)]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_repair_mends_a_disturbed_plan_and_keeps_its_commitment(seed):
+    data, plan = random_watercourse_with_plan(seed, periods=6)
+    course = read_watercourse(overhaul.load(data))
+    valid = read_releases(course, plan)
+    assert repair(course, valid, "water") is valid
+    disturbed = Releases(0.97 * valid.discharge_m3s, valid.gate_m3s)
+    assert worth(course, disturbed, "water") == -np.inf
+    mended = repair(course, disturbed, "water")
+    assert worth(course, mended, "water") > -np.inf
+    assert ((mended.discharge_m3s > 0) == (valid.discharge_m3s > 0)).all()
+
+
+def test_a_long_case_is_dived_to_near_the_sum_of_its_parts():
+    """With a level reservoir and no start costs, each period can be enumerated alone."""
+    prices = [20 + (7 * t) % 40 for t in range(160)]
+    level = {"level_curve": {"volume_mm3": [0, 99], "level_m": [100, 100]}}
+    data = pond(prices, level | {"max_volume_mm3": 99, "start_volume_mm3": 90})
+    data["plants"][0]["main_loss_s2_m5"] = 0
+    data["units"].append({**copy.deepcopy(data["units"][0]), "name": "H"})
+    points = [(0, 0), (10, 0.8), (20, 0.92), (30, 0.88)]
+    best = sum(max(q * (0.981 * eta * price - 28.8) for q, eta in points) for price in prices)
+    result = overhaul.solve(overhaul.load(data), "sths/fixed-head")
+    assert result.objective - 90 * 8000 == pytest.approx(2 * best, rel=1e-3)
+
+
+def test_the_built_model_takes_a_users_row():
+    built = overhaul.build(overhaul.load(pond()), "sths/fixed-head")
+    built.model.running[1, 2].fix(0)
+    assert built.solve().objective == pytest.approx(enumerated(TINY["outage"]), abs=2)

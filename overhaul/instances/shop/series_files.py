@@ -123,6 +123,8 @@ def inflows(context: Context, options: ShopOptions) -> dict[Item, Floats]:
             context.note("no inflow is given (see --inflows), so it is 0", item.name)
         else:
             found[item] = values
+            if path:
+                context.note("--inflows has no values for it, so the model's are kept", item.name)
     return found
 
 

@@ -52,7 +52,7 @@ def fixed_head(
             ]
             return replace(
                 found,
-                water_values=step.frame and _water_values(step.frame, solver, control),
+                water_values=_water_values(step.frame, solver, control) if step.frame else None,
                 stop_reason=control.stop_reason(),
                 notes=notes if attempt else [],
             )

@@ -138,7 +138,7 @@ class Frame:
     def water_values(self, session: Session) -> Floats | None:
         """[basin, period], after a continuous solve; None from a solver without duals."""
         try:
-            duals = np.array(session.duals(self.balances)).reshape(-1, self.course.periods)
+            duals: Floats = np.array(session.duals(self.balances)).reshape(-1, self.course.periods)
         except NotImplementedError:
             return None
-        return duals + 0.0 if self.objective == "profit" else 0.0 - duals / self.scale
+        return np.asarray(duals * (1 if self.objective == "profit" else -1 / self.scale) + 0.0)

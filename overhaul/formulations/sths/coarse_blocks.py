@@ -86,7 +86,8 @@ def _curve(
         flow = own + share * earlier_m3s.sum(axis=0)
         piped = own + share * earlier_m3s[penstock]
         friction = plant.main_loss_s2_m5 * flow**3 + plant.penstock_loss_s2_m5[penstock] * piped**3
-        return friction + (0.0 if engine.pumping else flow * physics.tailrace_rise_m(plant, flow))
+        tailrace = 0.0 if engine.pumping else flow * physics.tailrace_rise_m(plant, flow)
+        return np.asarray(friction + tailrace)
 
     def power_mw(flow: Floats) -> Floats:
         loss_m = (lost(flow, flow / most) - lost(0 * flow, flow / most)) / flow

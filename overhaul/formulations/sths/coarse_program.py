@@ -55,7 +55,7 @@ class _Arrays:
     def _append(parts: list[Floats], *arrays: ArrayLike) -> Indices:
         first, table = sum(part.shape[1] for part in parts), np.array(np.broadcast_arrays(*arrays))
         parts.append(table.reshape(len(arrays), -1).astype(float))
-        return first + np.arange(table[0].size).reshape(table[0].shape)
+        return np.arange(first, first + table[0].size).reshape(np.shape(table[0]))
 
 
 class Program:
@@ -67,7 +67,7 @@ class Program:
         self._course, self._calendar, self._reference = course, calendar, reference
         self._lp = _Arrays()
         self._profit = objective == "profit"
-        self._step_mm3 = calendar.hours * MM3_PER_M3S_HOUR
+        self._step_mm3 = np.asarray(calendar.hours * MM3_PER_M3S_HOUR, dtype=np.float64)
         self._level_m = self._levels()
         self.curves = curves(course, calendar, self._level_m[:, calendar.stage_of])
         self._set_scales()
@@ -171,7 +171,7 @@ class Program:
                 worth[link.to] -= per_m * (level_m[link.to] > station.spec.outlet_level_m)
         worth = np.pad(worth, ((0, 0), (1, 1)))
         worth = (worth[:, :-1] + worth[:, 1:]) / 2
-        rewards = np.zeros((LAYERS, len(course.basins), worth.shape[1]))
+        rewards = np.zeros((LAYERS, *self._reference.volume_mm3.shape))
         for b, (basin, edges) in enumerate(zip(course.basins, self._edges_mm3.T, strict=True)):
             slopes = np.diff(physics.level_m(basin.spec, edges)) / np.diff(edges)
             own = slopes[:, None] * worth[b]
@@ -255,7 +255,7 @@ class Program:
         self.stage_mm3_per_m3s = step_mm3
         for b, basin in enumerate(course.basins):
             # Only a full reservoir spills. An LP cannot say so, but it can charge the others.
-            low = self._reference.volume_mm3[b, 1:] < 0.8 * self._full_mm3[b]
+            low = self._reference.volume_mm3[b, 1:] < 0.95 * self._full_mm3[b]
             cost = self.worth * np.where(low, 0.2, 1e-5) + (not self._profit)
             self._send(basin.spillway, lp.columns(-cost, 0.0, np.inf), stages, 1.0)
 

@@ -7,10 +7,11 @@ each machine's state with its hours in it. A coarse model of the whole horizon, 
 real volumes, values the water at each window's end. The last window has the horizon's own end
 conditions. A window without a plan is merged with the one before it and solved again.
 
-The windows share the time limit. One that finds no plan in its share takes the coarse model's
-plan, trimmed to the limits, or else the first plan of `fixed-head`. After the time limit or a
-cancel, the rest of the horizon is finished in the same way, so the run ends late but with a whole
-plan, and a note says so. A rolled plan has no bound.
+The windows share the time limit. Each starts from the coarse model's plan, trimmed to the limits,
+where that is valid. One that finds nothing in its share keeps that plan, or else takes the first
+plan of `fixed-head`. After the time limit or a cancel, the rest of the horizon is finished in the
+same way, so the run ends late but with a whole plan, and a note says so. A rolled plan has no
+bound.
 """
 
 import threading
@@ -152,19 +153,22 @@ class _Run:
 
     def _plan(self, window: Watercourse, first: int, stop: int, seconds: float) -> Found | None:
         """A plan that passes the judge: the method's, or else whatever comes quickest."""
-        start = None if self.start is None else cut(self.start, first, stop)
         control = self.control.within(seconds).quiet()
+        sketch = trim(window, self.coarse.sketch(first, stop))
+        spare = sketch if _valid(window, sketch, self.objective) else None
+        start = spare if self.start is None else cut(self.start, first, stop)
         self.hurried.discard(first)
         if not control.stopped():
             found = self.method(window, self.options, self.solver, control, start)
             if checked := self._checked(window, found):
+                if checked.releases is spare and found.stop_reason != "completed":
+                    self.hurried.add(first)
                 return checked
-            if not control.stopped() and found.stop_reason == "completed":
+            if spare is None and not control.stopped() and found.stop_reason == "completed":
                 return None
         self.hurried.add(first)
-        sketch = trim(window, self.coarse.sketch(first, stop))
-        if _valid(window, sketch, self.objective):
-            return Found(sketch)
+        if spare is not None:
+            return Found(spare)
         found = fixed_head(window, self.options, get_solver("highs"), self._rescue(), start)
         return self._checked(window, found) or self._checked(window, Found(sketch))
 

@@ -103,7 +103,7 @@ def _near_relaxation(
     """Dive for a plan; then, if time allows, search where the relaxation was undecided."""
     began, running, gap = time.monotonic(), frame.values(frame.running), _gap(frame, relaxed)
     control = replace(control, gap=gap * max(control.gap, _SEARCH_GAP))
-    dived = _dive(frame, session, control)
+    dived = _dive(frame, session, control, control.within(control.remaining_seconds() / 5))
     if dived.objective is not None and relaxed.objective is not None:
         close = relative_gap(relaxed.objective, dived.objective) <= control.gap
         if close or seconds < _SEARCH_DIVES * (time.monotonic() - began):
@@ -137,12 +137,12 @@ def _gap(frame: Frame, relaxed: Outcome) -> float:
     return float(np.clip(turnover / max(abs(relaxed.objective or 0.0), 1.0), 1e-3, 10))
 
 
-def _dive(frame: Frame, session: Session, control: Control) -> Outcome:
-    """Round the clearest commitments, let the LP adapt the rest, and repeat."""
+def _dive(frame: Frame, session: Session, control: Control, patience: Control) -> Outcome:
+    """Round the clearest commitments and let the LP adapt the rest, while `patience` lasts."""
     for _ in range(_DIVE_STEPS):
         running = frame.values(frame.running)
         doubt = np.abs(running - running.round())
-        if not (doubt > 1e-6).any():
+        if patience.stopped() or not (doubt > 1e-6).any():
             break
         clearest = doubt <= np.quantile(doubt[doubt > 1e-6], _DIVE_SHARE) + 1e-6
         session.add_constraints(_settle(frame, running, clearest & (doubt > 1e-6)))

@@ -46,7 +46,11 @@ def chain(
         return found
     water_values = found.water_values if polished.water_values is None else polished.water_values
     return replace(
-        polished, water_values=water_values, size=found.size, stop_reason=found.stop_reason
+        found,
+        releases=polished.releases,
+        model_objective=polished.model_objective,
+        model_power_mw=polished.model_power_mw,
+        water_values=water_values,
     )
 
 

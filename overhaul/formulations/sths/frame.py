@@ -59,7 +59,7 @@ class Frame:
         flat, count = list(block.values()), len(periods)
         lowest = np.broadcast_to(lower, upper.shape).ravel().tolist()
         for variable, low, high in zip(flat, lowest, upper.ravel().tolist(), strict=True):
-            variable.lower, variable.upper = low, high
+            _bound(variable, low, high)
         return [flat[first : first + count] for first in range(0, len(flat), count)]
 
     def variable(self, name: str, lower: float, upper: float, *, binary: bool = False) -> Any:
@@ -67,7 +67,7 @@ class Frame:
             self._lists[name] = pyo.VarList(domain=pyo.Binary if binary else pyo.Reals)
             self.model.add_component(name, self._lists[name])
         variable = self._lists[name].add()
-        variable.lower, variable.upper = lower, upper
+        _bound(variable, lower, upper)
         return variable
 
     def row(self, name: str, relation: Any) -> Any:
@@ -126,7 +126,7 @@ class Frame:
         return Releases(discharge, self.values(self.gate).clip(0))
 
     def values(self, rows: Sequence[Sequence[Any]]) -> Floats:
-        found = [[pyo.value(entry, exception=False) or 0.0 for entry in row] for row in rows]
+        found = [[_value(entry) for entry in row] for row in rows]
         return np.array(found, dtype=float).reshape(len(rows), self.course.periods)
 
     def figure(self, objective: float | None) -> float | None:
@@ -142,3 +142,16 @@ class Frame:
         except NotImplementedError:
             return None
         return np.asarray(duals * (1 if self.objective == "profit" else -1 / self.scale) + 0.0)
+
+
+def _bound(variable: Any, lower: float, upper: float) -> None:
+    """Pyomo checks each bound that it is given, which is slow, so it gets only the finite ones."""
+    if lower > -np.inf:
+        variable.lower = lower
+    if upper < np.inf:
+        variable.upper = upper
+
+
+def _value(entry: Any) -> float:
+    found = entry.value if hasattr(entry, "fixed") else pyo.value(entry, exception=False)
+    return found or 0.0

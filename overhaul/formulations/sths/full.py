@@ -137,7 +137,7 @@ def unit_curve(frame: Frame, e: int, t: int, pieces: list[list[tuple[float, floa
     """A running machine is at a mix of the points of one piece. Returns its power."""
     flow, power, chosen = [], [], []
     for piece in pieces:
-        weights = [frame.variable("weight", 0, 1) for _ in piece]
+        weights = [frame.variable("weight", 0, np.inf) for _ in piece]
         flow += [q * weight for (q, _), weight in zip(piece, weights, strict=True)]
         power += [p * weight for (_, p), weight in zip(piece, weights, strict=True)]
         if len(pieces) == 1:

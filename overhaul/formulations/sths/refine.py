@@ -26,7 +26,7 @@ def refine(
     radius, step_seconds, repaired = _FIRST_RADIUS, 0.0, False
     for step in range(_MOST_STEPS):
         began = time.monotonic()
-        if control.cancel.is_set() or control.remaining_seconds() <= 2 * step_seconds:
+        if control.cancel.is_set() or control.remaining_seconds() <= 2.5 * step_seconds:
             break  # what time is left goes to the repair
         frame = local_model(course, objective, point, radius, brim_spills=step % 4 == 1)
         session = solver.open(frame.model)

@@ -46,6 +46,8 @@ def successive(
             break
         share = _LATER_SHARE if iteration or start is not None else _FIRST_SHARE
         began, seconds = time.monotonic(), share * control.remaining_seconds()
+        if best_worth > -math.inf:  # leave what the rest of a round took last time
+            seconds = min(seconds, max(control.remaining_seconds() - round_seconds, 0.0))
         step = commit(course, objective, recipe, solver, control, seconds)
         plan, recipe, committed = step.found.releases, step.recipe, time.monotonic()
         if recipe.elastic and not checked and best_worth == -math.inf:
@@ -58,6 +60,9 @@ def successive(
         if pattern in seen and best_worth > -math.inf:
             break
         seen.add(pattern)
+        if best_worth > -math.inf and control.remaining_seconds() < 0.25 * round_seconds:
+            hurried = True  # its repair would run past the deadline
+            break
         last = replace(refine(course, objective, plan, solver, control), size=step.found.size)
         if last.model_objective is None:  # there was no time for an LP
             last = replace(step.found, releases=last.releases, model_bound=None)

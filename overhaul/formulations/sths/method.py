@@ -18,13 +18,15 @@ from overhaul.models.sths import SthsOptions, read_releases, to_decisions
 from overhaul.solvers.base import ModelKind, ModelSize, Solver
 from overhaul.solvers.control import Control
 
+_MOST_UNROLLED_PERIODS = 216
 _DEFAULT_SECONDS = 50.0
 _DEFAULT_SECONDS_A_WINDOW = 16.0
 
 
 class MethodOptions(SthsOptions):
     window_hours: float = Field(default=216.0, gt=0)
-    """A longer horizon is rolled, in windows of this length."""
+    """A longer horizon is rolled, in windows of this length. Unless this is set, one of at most
+    216 periods is not."""
     commit_hours: float = Field(default=168.0, gt=0)
     """How much of each window is kept; the rest only looks ahead."""
 
@@ -86,7 +88,8 @@ def formulation(
         if math.isinf(control.deadline):
             windows = math.ceil(hours / job.options.commit_hours)
             control = control.within(max(_DEFAULT_SECONDS, _DEFAULT_SECONDS_A_WINDOW * windows))
-        if hours > job.options.window_hours:
+        asked = "window_hours" in job.options.model_fields_set
+        if hours > job.options.window_hours and (asked or course.periods > _MOST_UNROLLED_PERIODS):
             from overhaul.formulations.sths.rolling import roll  # it builds on this module
 
             found = roll(method, course, job.options, job.solver, control, start)

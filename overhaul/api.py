@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -21,6 +22,7 @@ from overhaul.models.schema import Instance
 from overhaul.models.schema.fields import Count, NonNegative, Positive, PositiveCount
 from overhaul.models.validation import validate
 from overhaul.solvers.base import PyomoModel
+from overhaul.solvers.cluster import connected
 from overhaul.solvers.control import DEFAULT_GAP, Control, Progress
 from overhaul.verdict import Recorder, evaluated_result, solved_result
 
@@ -48,18 +50,24 @@ def solve(
     start: Plan | None = None,
     progress: Callable[[Progress], None] | None = None,
     cancel: threading.Event | None = None,
+    scheduler: Any = None,
 ) -> Result:
     """Find a plan with a formulation ("gms/pattern") or a problem's default ("gms").
 
     `time_limit` is in seconds and covers the whole call. `gap` is relative, 1e-4 by default.
     `start` is a plan to start from. `progress` is called, from another thread, as the objective
     or the bound moves. The time limit, setting `cancel`, and Ctrl-C all return the best plan so
-    far. Bad input raises InputError; an infeasible instance is a result, not an error.
+    far. `scheduler` is a Dask cluster's address or client, for a formulation that can use one.
+    Bad input raises InputError; an infeasible instance is a result, not an error.
     """
     began = time.monotonic()
     limits = _limits(time_limit, gap, threads, seed)
     method, job = _prepare(instance, formulation, solver, options)
-    return _run(method, job, limits, start, progress, cancel, began, None)
+    if scheduler is not None and not method.distributes:
+        raise InputError(f"{method.name} runs on one machine, so it takes no scheduler")
+    with nullcontext() if scheduler is None else connected(scheduler) as client:
+        job = replace(job, client=client)
+        return _run(method, job, limits, start, progress, cancel, began, None)
 
 
 def evaluate(

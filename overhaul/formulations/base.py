@@ -20,6 +20,7 @@ class Job(Generic[OptionsT]):
     solver: Solver
     control: Control
     start: Decisions | None = None  # a warm start, in the evaluator's standard form
+    client: Any = None  # a Dask client, where the run has a cluster
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,8 @@ class Formulation(Generic[OptionsT]):
     solve: Callable[[Job[OptionsT]], Answer] | None = None
     build: Callable[[Job[OptionsT]], Algebraic] | None = None
     conflicts: Callable[[Instance, OptionsT], list[Violation]] | None = None  # data checks
+    only_on: str | None = None  # the solver, where the method drives one of them directly
+    distributes: bool = False  # whether it can use a cluster
     warm_starts: bool = True
     default_time_limit: float | None = None
 

@@ -25,6 +25,9 @@ _MODULES = {
     "sths/head-bands": "sths.head_bands",
     "sths/successive": "sths.successive",
     "sths/nlp": "sths.nlp",
+    "coordination": "coordination.default",
+    "coordination/extensive": "coordination.extensive",
+    "coordination/benders": "coordination.benders",
 }
 
 _log = logging.getLogger(__name__)
@@ -63,7 +66,11 @@ def solvers_for(formulation: Formulation[Any]) -> list[Solver]:
     """The solvers that can run it, installed or not, the default first."""
     if formulation.needs is None:
         return [get_solver("builtin")]
-    return [solver for solver in known_solvers() if formulation.needs in solver.solves]
+    return [solver for solver in known_solvers() if _fits(formulation, solver)]
+
+
+def _fits(formulation: Formulation[Any], solver: Solver) -> bool:
+    return formulation.needs in solver.solves and formulation.only_on in (None, solver.name)
 
 
 def pick_solver(formulation: Formulation[Any], name: str | None) -> Solver:
@@ -72,7 +79,7 @@ def pick_solver(formulation: Formulation[Any], name: str | None) -> Solver:
     if name is None:
         return next((s for s in fitting if s.version()), None) or get_solver(fitting[0].name)
     solver = next((s for s in known_solvers() if s.name == name), None) or get_solver(name)
-    if solver.name not in (s.name for s in fitting) and formulation.needs not in solver.solves:
+    if solver.name not in (s.name for s in fitting) and not _fits(formulation, solver):
         others = [
             other
             for other in formulation_names()

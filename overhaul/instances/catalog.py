@@ -12,12 +12,15 @@ from overhaul.models.validation import validate
 _GENERATORS = {
     "gms-random": "overhaul.instances.generators.gms",
     "cascade": "overhaul.instances.generators.cascade",
+    "coordination-random": "overhaul.instances.generators.coordination",
 }
 
 # Cases too large to store as files.
 GENERATED_CASES = {
     "cascade-week": "cascade:hours=168",
     "cascade-year": "cascade:hours=8760,end=start",
+    "coordination-small": "coordination-random:size=small,scenarios=10",
+    "coordination-large": "coordination-random:size=large,scenarios=100",
 }
 
 

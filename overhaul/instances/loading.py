@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, get_origin
 
 from pydantic import BaseModel
 
@@ -154,7 +154,12 @@ class _SeriesResolver:
         for key, value in data.items():
             inner = f"{name}.{key}" if name else key
             if key in steps and isinstance(value, Mapping):
-                copy[key] = self._read(value, steps[key], inner)
+                if get_origin(section.model_fields[key].annotation) is dict:  # series by name
+                    refs = ((k, ref) for k, ref in value.items() if isinstance(ref, Mapping))
+                    read = {k: self._read(ref, steps[key], f"{inner}.{k}") for k, ref in refs}
+                    copy[key] = {**value, **read}
+                else:
+                    copy[key] = self._read(value, steps[key], inner)
             for subsection in _subsections(section).get(key, ()):
                 copy[key] = self.resolve(copy[key], subsection, inner)
         return copy

@@ -29,7 +29,7 @@ class Violation(_Record):
 class Evaluation:
     """An evaluator's verdict on a plan."""
 
-    objective: float
+    objective: float | None  # None where the plan is so broken that it has no value
     decisions: Decisions  # in their standard form, with what follows from them filled in
     metrics: dict[str, float] = field(default_factory=dict)
     violations: list[Violation] = field(default_factory=list)

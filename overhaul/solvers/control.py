@@ -70,6 +70,17 @@ class Control:
         """The same run, for a stage whose figures are not those of the whole problem."""
         return replace(self, progress=None)
 
+    def signed(self, sign: int) -> "Control":
+        """The same run, for a stage that minimises `sign` x the objective."""
+
+        def turn(progress: Progress) -> None:
+            figures = (
+                None if x is None else sign * x for x in (progress.objective, progress.bound)
+            )
+            self.report(*figures, stage=progress.stage)
+
+        return replace(self, progress=turn) if self.progress else self
+
     def cores(self) -> int:
         """How many threads or processes the run may keep busy."""
         if self.threads is not None:

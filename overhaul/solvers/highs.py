@@ -25,6 +25,7 @@ _STOPPED = (_Status.kTimeLimit, _Status.kInterrupt)
 # Watching for a cancel costs a Python call per simplex iteration. Smaller LPs end soon anyway.
 _WATCHED_NONZEROS = 20_000
 _COMPLETION_NODES = 500
+_DEVEX = 1
 
 
 class HighsProgram:
@@ -100,6 +101,24 @@ class HighsProgram:
 
     def set_cost(self, indices: ArrayLike, values: ArrayLike) -> None:
         _check(self._highs.changeColsCost(*_edit(indices, values)), "the costs")
+
+    def set_offset(self, offset: float) -> None:
+        self._offset = float(offset)
+        _check(self._highs.changeObjectiveOffset(self._offset), "the offset")
+
+    def delete_rows(self, indices: ArrayLike) -> None:
+        """Later rows move up."""
+        _check(self._highs.deleteRows(*_edit(indices)), "the rows to delete")
+
+    def basis(self) -> Any:
+        """The last solve's basis, for `restore`; None where it has none."""
+        basis = self._highs.getBasis()
+        return basis if basis.valid else None
+
+    def restore(self, basis: Any) -> None:
+        # Steepest-edge weights would be computed afresh, at more cost than the few pivots to come.
+        self._set(simplex_dual_edge_weight_strategy=_DEVEX)
+        _check(self._highs.setBasis(basis), "the basis")
 
     def solve(
         self,

@@ -25,6 +25,7 @@ def find_faults(instance: Instance) -> Iterator[Fault]:
     yield from _task_figures(instance)
     yield from _precedence_cycle(instance)
     yield from hydro_faults(instance)
+    yield from _uncertainty(instance)
     if instance.horizon is not None:
         yield from _series_lengths(instance, instance.horizon)
         yield from _periods(instance, instance.horizon)
@@ -91,6 +92,24 @@ def _precedence_cycle(instance: Instance) -> Iterator[Fault]:
     except CycleError as cycle:
         loop = " -> ".join(cycle.args[1])
         yield Fault(f"the tasks form a cycle, {loop}; expected an order", "precedences")
+
+
+def _uncertainty(instance: Instance) -> Iterator[Fault]:
+    reservoirs, scenarios = [r.name for r in instance.reservoirs], instance.scenarios
+    yield from duplicate_names("scenarios", (scenario.name for scenario in scenarios))
+    for i, scenario in enumerate(scenarios):
+        yield from dangling_names(
+            f"scenarios[{i}].inflow_m3s", "reservoir", scenario.inflow_m3s, reservoirs
+        )
+    given = [scenario.probability for scenario in scenarios if scenario.probability is not None]
+    if given and len(given) < len(scenarios):
+        yield Fault("only some have a probability; expected all or none", "scenarios")
+    elif given and abs(sum(given) - 1) > 1e-6:
+        yield Fault(f"the probabilities add up to {sum(given):g}; expected 1", "scenarios")
+    if scenarios and instance.scenario_generator is not None:
+        yield Fault("stands beside `scenarios`; expected one of the two", "scenario_generator")
+    if instance.blocks and abs((total := sum(block.share for block in instance.blocks)) - 1) > 1e-6:
+        yield Fault(f"the shares add up to {total:g}; expected 1", "blocks")
 
 
 def _series_lengths(instance: Instance, horizon: Horizon) -> Iterator[Fault]:

@@ -30,6 +30,7 @@ from overhaul.models.schema.maintenance import (
     Resource,
     Task,
 )
+from overhaul.models.schema.uncertainty import Block, Scenario, ScenarioGenerator
 from overhaul.models.schema.system import Demand, Economics, Unit
 
 SCHEMA_VERSION = 1
@@ -63,6 +64,9 @@ class Instance(Section):
     tunnels: tuple[Tunnel, ...] = ()
     water_value_cuts: tuple[WaterValueCut, ...] = ()
     market: Market | None = None
+    blocks: tuple[Block, ...] = ()
+    scenarios: tuple[Scenario, ...] = ()
+    scenario_generator: ScenarioGenerator | None = None
     economics: Economics | None = None
 
     @model_validator(mode="after")

@@ -33,6 +33,9 @@ def series_fields(
         if name in steps:
             if isinstance(value, tuple):
                 yield prefix + name, steps[name], value
+            elif isinstance(value, dict):
+                lists = ((key, item) for key, item in value.items() if isinstance(item, tuple))
+                yield from ((f"{prefix}{name}.{key}", steps[name], item) for key, item in lists)
         elif isinstance(value, BaseModel):
             yield from series_fields(value, f"{prefix}{name}.")
         elif isinstance(value, tuple) and value and isinstance(value[0], BaseModel):

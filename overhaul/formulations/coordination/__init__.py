@@ -1,0 +1,1 @@
+"""Maintenance coordinated with hydro operation."""

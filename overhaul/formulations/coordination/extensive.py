@@ -1,0 +1,96 @@
+"""The extensive form: one MILP with the operation of every scenario."""
+
+import time
+from dataclasses import replace
+
+import pyomo.environ as pyo
+
+from overhaul.formulations.base import Algebraic, Answer, Formulation, Job
+from overhaul.formulations.coordination.common import (
+    PlanningOptions,
+    conflicts,
+    finished,
+    solving_time,
+)
+from overhaul.formulations.coordination.operating import Operating
+from overhaul.formulations.coordination.planning import Planning, Setting
+from overhaul.formulations.maintenance.block import Expression, add_rows, linear
+from overhaul.models.result import Decisions
+from overhaul.solvers.base import PyomoModel
+from overhaul.solvers.control import Control
+
+
+class ExtensiveOptions(PlanningOptions):
+    relax: bool = False
+    """Solve the continuous relaxation, for its bound alone."""
+
+
+def _risk_measure(model: PyomoModel, setting: Setting, costs: list[Expression]) -> Expression:
+    """The mean, and the CVaR after Rockafellar and Uryasev: a threshold and the excess over it."""
+    options, futures = setting.options, setting.futures
+    mean = sum(float(p) * cost for p, cost in zip(futures.probability, costs, strict=True))
+    if options.risk_weight == 0:
+        return mean
+    model.threshold = pyo.Var()
+    model.tail = pyo.Var(futures.names, within=pyo.NonNegativeReals)
+    rows = zip(futures.names, costs, strict=True)
+    add_rows(
+        model, "tail_excess", {s: model.tail[s] + model.threshold - cost >= 0 for s, cost in rows}
+    )
+    excess = linear(
+        zip(futures.probability / (1 - options.risk_level), model.tail.values(), strict=True)
+    )
+    return (1 - options.risk_weight) * mean + options.risk_weight * (model.threshold + excess)
+
+
+def _build(job: Job[ExtensiveOptions]) -> Algebraic:
+    setting, options = Setting(job.instance, job.options), job.options
+    planning, costs = Planning(setting), []
+    model = planning.model
+    model.scenario = pyo.Block(setting.futures.names)
+    for scenario, block in enumerate(model.scenario.values()):
+        if job.control.stopped():
+            return Algebraic(model, lambda control, _: Answer(stop_reason=control.stop_reason()))
+        operating = Operating(model, setting, scenario)
+        block.operation = operating.model
+        costs.append(operating.cost)
+    cost = planning.cost + _risk_measure(model, setting, costs)
+    if options.objective == "profit":
+        model.objective = pyo.Objective(expr=-cost, sense=pyo.maximize)
+    else:
+        model.objective = pyo.Objective(expr=cost)
+
+    def solve(limits: Control, start: Decisions | None) -> Answer:
+        began = time.monotonic()
+        session = job.solver.open(model)
+        control, analysis_control = solving_time(setting, options, limits)
+        answer = Answer(size=session.size, build_seconds=time.monotonic() - began)
+        if start is not None:
+            planning.set_values(setting.rules.nearest_starts(start))
+        outcome = session.solve(control, warm_start=start is not None, relax=options.relax)
+        answer = replace(
+            answer,
+            bound=outcome.bound,
+            infeasible=outcome.status == "infeasible",
+            stop_reason=outcome.stop_reason,
+            model_bound=outcome.bound,
+            nodes=outcome.nodes,
+        )
+        if options.relax and outcome.status == "optimal":
+            answer = replace(answer, stop_reason="relaxation")
+        elif outcome.has_solution and not options.relax:
+            decisions = setting.rules.decisions(planning.schedule.chosen())
+            answer = replace(answer, decisions=decisions, model_objective=outcome.objective)
+        return finished(answer, setting, job, analysis_control)
+
+    return Algebraic(model, solve)
+
+
+FORMULATION = Formulation(
+    name="coordination/extensive",
+    summary="One MILP with the operation of every scenario",
+    options=ExtensiveOptions,
+    needs="milp",
+    build=_build,
+    conflicts=conflicts,
+)

@@ -1,0 +1,98 @@
+"""A two-stage problem as arrays, and what can be derived from it without solving."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from overhaul.solvers.program import Floats, LinearProgram
+
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Recourse:
+    """The second stage: one LP, whose costs and right-hand sides vary with the scenario."""
+
+    program: LinearProgram
+    links: Indices  # its columns that copy first-stage variables; they carry no cost
+    cost_columns: Indices
+    costs: Floats  # [scenario, cost column]
+    shifted_rows: Indices
+    shifts: Floats  # [scenario, shifted row], added to both of the row's bounds
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def only(self, scenarios: Indices) -> "Recourse":
+        return replace(self, costs=self.costs[scenarios], shifts=self.shifts[scenarios])
+
+    def blend(self, weights: Floats) -> LinearProgram:
+        """The LP with the scenarios' data mixed in these shares."""
+        program = self.program
+        cost, shift = program.cost.copy(), np.zeros(len(program.row_lower))
+        cost[self.cost_columns], shift[self.shifted_rows] = (
+            weights @ self.costs,
+            weights @ self.shifts,
+        )
+        lower, upper = program.row_lower + shift, program.row_upper + shift
+        return replace(program, cost=cost, row_lower=lower, row_upper=upper)
+
+
+@dataclass(frozen=True)
+class Risk:
+    """(1 - weight) x the mean + weight x the mean of the worst 1 - level of the outcomes."""
+
+    weight: float = 0.0
+    level: float = 0.95
+
+    def weights(self, probability: Floats, costs: Floats) -> Floats:
+        """The weights under which the mean of these costs is their risk measure."""
+        order, tail = np.argsort(-costs), np.zeros(len(costs))
+        tail[order] = np.diff(np.minimum(probability[order].cumsum(), 1 - self.level), prepend=0.0)
+        return (1 - self.weight) * probability + self.weight * tail / (1 - self.level)
+
+
+@dataclass(frozen=True, eq=False)
+class TwoStage:
+    """Minimise the first stage's cost plus the risk measure of the recourse's."""
+
+    first: LinearProgram
+    links: Indices  # the first-stage columns that the recourse copies, in its order; bounded
+    recourse: Recourse
+    probability: Floats
+    risk: Risk = Risk()
+
+    def cost(self, first: Floats, recourse_costs: Floats) -> float:
+        """Infinite where any scenario's is."""
+        if np.isinf(recourse_costs).any():
+            return np.inf
+        weights = self.risk.weights(self.probability, recourse_costs)
+        return float(self.first.cost @ first + self.first.offset + weights @ recourse_costs)
+
+    def joined(self, first: LinearProgram, second: LinearProgram) -> LinearProgram:
+        """Both stages as one program: `first`'s columns and rows, then `second`'s, then the ties."""
+        count, width = len(self.links), len(first.cost)
+        ties = sparse.csr_array(
+            (
+                np.repeat([1.0, -1.0], count),
+                (np.tile(np.arange(count), 2), np.append(self.links, width + self.recourse.links)),
+            ),
+            shape=(count, width + len(second.cost)),
+        )
+        both = sparse.block_diag((first.matrix, second.matrix))
+        return LinearProgram(
+            cost=np.append(first.cost, second.cost),
+            matrix=sparse.vstack((both, ties), format="csc"),
+            row_lower=np.concatenate((first.row_lower, second.row_lower, np.zeros(count))),
+            row_upper=np.concatenate((first.row_upper, second.row_upper, np.zeros(count))),
+            col_lower=np.append(first.col_lower, second.col_lower),
+            col_upper=np.append(first.col_upper, second.col_upper),
+            integer=np.append(first.integrality, second.integrality),
+            offset=first.offset + second.offset,
+        )
+
+    def deterministic(self, weights: Floats) -> LinearProgram:
+        """The MILP in which one blend of the scenarios is certain."""
+        return self.joined(self.first, self.recourse.blend(weights))

@@ -18,6 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--threads", type=int, metavar="N", help="cores to use")
     parser.add_argument("--seed", type=int, metavar="N", help="the random seed")
     parser.add_argument("--start", metavar="PLAN", help="warm start from a result or plan file")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run Benders subproblems on this Dask cluster"
+    )
     arguments.add_options(parser)
     arguments.add_result_output(parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="show no live progress")
@@ -52,6 +55,7 @@ def run(args: argparse.Namespace) -> int:
             options=options,
             start=start,
             progress=report if reports else None,
+            scheduler=args.scheduler,
         )
     deliver(result, args)
     return 0 if result.has_plan else 1

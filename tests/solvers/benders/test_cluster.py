@@ -1,0 +1,90 @@
+"""Benders on a real scheduler with two worker processes, all on loopback."""
+
+import json
+import os
+import signal
+
+import pytest
+
+import overhaul
+from overhaul.cli import main
+from overhaul.instances.writing import save_instance
+from tests.random_coordination import enumerated
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def solve(seed, scheduler, **arguments):
+    instance, options, _, best = enumerated(seed)
+    result = overhaul.solve(
+        instance, "coordination/benders", gap=0, options=options, scheduler=scheduler, **arguments
+    )
+    assert result.status == "optimal", result.notes
+    assert result.objective == pytest.approx(best, rel=1e-6)
+    assert result.bound == pytest.approx(best, rel=1e-6)
+
+
+def executed(client):
+    return client.run(lambda dask_worker: dask_worker.state.executed_count)
+
+
+def test_by_client_both_workers_work_and_the_client_stays_open(client):
+    before = executed(client)
+    solve(0, client)
+    assert all(count > before[worker] for worker, count in executed(client).items())
+
+
+def test_by_address(client):
+    solve(2, client.scheduler.address)
+
+
+def test_from_the_command_line(client, tmp_path, capfd):
+    instance, _, _, best = enumerated(0)
+    save_instance(instance, path := tmp_path / "case.yaml")
+    before, flags = executed(client), ["--scheduler", client.scheduler.address, "--gap", "0"]
+    assert main(["solve", str(path), "-f", "coordination", "--json", *flags]) == 0
+    assert json.loads(capfd.readouterr().out)["objective"] == pytest.approx(best, rel=1e-6)
+    assert executed(client) != before
+
+
+def test_a_formulation_for_one_machine_refuses_a_scheduler(client):
+    with pytest.raises(overhaul.InputError, match="takes no scheduler"):
+        overhaul.solve(enumerated(0)[0], "coordination/extensive", scheduler=client)
+
+
+@pytest.mark.parametrize("scheduler", ["", 8786, "nonsense://127.0.0.1:1"])
+def test_what_is_no_address_is_bad_input(scheduler):
+    with pytest.raises(overhaul.InputError, match="scheduler"):
+        overhaul.solve(enumerated(0)[0], "coordination", scheduler=scheduler)
+
+
+def test_a_worker_killed_in_mid_solve_leaves_the_answer_unchanged(client):
+    (address, pid), killed = next(iter(client.run(os.getpid).items())), []
+    before = executed(client)[address]
+
+    def kill_once(_):
+        if not killed and executed(client)[address] > before:
+            os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+            killed.append(pid)
+        elif killed:
+            killed.append("a later round")
+
+    solve(0, client, progress=kill_once)
+    assert len(killed) > 1
+    assert address not in client.nthreads()

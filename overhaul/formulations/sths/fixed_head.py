@@ -52,7 +52,9 @@ def fixed_head(
             ]
             return replace(
                 found,
-                water_values=_water_values(step.frame, solver, control) if step.frame else None,
+                water_values=committed_water_values(step.frame, solver, control)
+                if step.frame
+                else None,
                 stop_reason=control.stop_reason(),
                 notes=notes if attempt else [],
             )
@@ -62,7 +64,7 @@ def fixed_head(
     return without_plan(course, objective, found, control)
 
 
-def _water_values(frame: Frame, solver: Solver, control: Control) -> Floats | None:
+def committed_water_values(frame: Frame, solver: Solver, control: Control) -> Floats | None:
     for variable in frame.model.component_data_objects(pyo.Var):
         if variable.is_binary():
             variable.fix(round(variable.value or 0), skip_validation=True)

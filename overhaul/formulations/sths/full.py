@@ -52,13 +52,13 @@ def full_model(course: Watercourse, objective: str, recipe: Recipe) -> Frame:
     frame, point = Frame(course, objective, elastic=recipe.elastic), recipe.point
     blocks.commitment(frame)
     blocks.waterways(frame, point.replayed, recipe.spilling)
-    power = [_machine(frame, recipe, e) for e in range(len(course.engines))]
+    power = [machine_power(frame, recipe, e) for e in range(len(course.engines))]
     for e in range(len(course.engines)):
-        for members, loss in _shared(course, e):
+        for members, loss in shared_conduits(course, e):
             if members[0] == e:
-                power[e] = _less_shared_loss(frame, recipe, members, loss, power[e])
+                power[e] = less_shared_loss(frame, recipe, members, loss, power[e])
     for s in range(len(course.stations)):
-        _head_sensitivity(frame, point, s, power)
+        head_sensitivity(frame, point, s, power)
     blocks.delivery(frame, power, recipe.margin_mw)
     # Of equally good plans, take one that spills little and late: it needs no spill binaries.
     for t, cost in enumerate(np.linspace(2, 1, course.periods).tolist()):
@@ -73,12 +73,12 @@ def model_power_mw(frame: Frame) -> Floats:
     flow = frame.values(frame.discharge)
     plant_mw, plant_m3s = (by_station(course, values, pumping=False) for values in (power, flow))
     for e, engine in enumerate(course.engines):
-        if _shared(course, e):
+        if shared_conduits(course, e):
             power[e] = plant_mw[engine.station] * flow[e] / plant_m3s[engine.station].clip(1e-9)
     return power
 
 
-def _shared(course: Watercourse, e: int) -> list[tuple[list[int], Any]]:
+def shared_conduits(course: Watercourse, e: int) -> list[tuple[list[int], Any]]:
     """The losses that this turbine shares with others, and with which."""
     engine, flow = course.engines[e], np.array([1e4])
     pairs = zip(
@@ -96,7 +96,7 @@ def _mw_per_m3s_m(course: Watercourse, members: list[int]) -> float:
     return 0.98 * MW_PER_M3S_M * float(np.mean(best))
 
 
-def _machine(frame: Frame, recipe: Recipe, e: int) -> list[Any]:
+def machine_power(frame: Frame, recipe: Recipe, e: int) -> list[Any]:
     course, last = frame.course, recipe.point.releases.discharge_m3s
     engine = course.engines[e]
     gross = heads.gross_head_m(course, engine.station, recipe.point.replayed)
@@ -111,7 +111,7 @@ def _machine(frame: Frame, recipe: Recipe, e: int) -> list[Any]:
     def shared_mw(flow: Floats) -> Floats:
         """Given back here, since the group pays for it as a whole."""
         total = np.zeros(flow.shape)
-        for members, loss in _shared(course, e):
+        for members, loss in shared_conduits(course, e):
             lost_m = loss(course, engine, flow + last[members].sum(axis=0) - last[e])
             total += _mw_per_m3s_m(course, members) * flow * lost_m
         return total * ~recipe.exact
@@ -150,7 +150,7 @@ def unit_curve(frame: Frame, e: int, t: int, pieces: list[list[tuple[float, floa
     return sum(power)
 
 
-def _less_shared_loss(
+def less_shared_loss(
     frame: Frame, recipe: Recipe, members: list[int], loss: Any, power: list[Any]
 ) -> list[Any]:
     """The power lost grows with the cube of the flow, so its segments fill in order."""
@@ -169,7 +169,7 @@ def _less_shared_loss(
     return power
 
 
-def _head_sensitivity(frame: Frame, point: Point, s: int, power: list[list[Any]]) -> None:
+def head_sensitivity(frame: Frame, point: Point, s: int, power: list[list[Any]]) -> None:
     """What the last plan's discharges would make of a change in the levels."""
     course, last = frame.course, point.releases.discharge_m3s
     running = [

@@ -22,7 +22,7 @@ from pydantic import Field
 
 from overhaul.formulations.base import Algebraic, Answer, Job
 from overhaul.formulations.sths import blocks, full, heads
-from overhaul.formulations.sths.fixed_head import _water_values, fixed_head
+from overhaul.formulations.sths.fixed_head import committed_water_values, fixed_head
 from overhaul.formulations.sths.frame import Frame
 from overhaul.formulations.sths.full import Recipe, first_recipe, model_power_mw
 from overhaul.formulations.sths.iterate import around, disproof, without_plan
@@ -101,16 +101,16 @@ class _Model:
         power = [
             self._banded_machine(e)
             if course.stations[engine.station].link.source in self._bands
-            else full._machine(frame, recipe, e)
+            else full.machine_power(frame, recipe, e)
             for e, engine in enumerate(course.engines)
         ]
         for e in range(len(course.engines)):
-            for members, loss in full._shared(course, e):
+            for members, loss in full.shared_conduits(course, e):
                 if members[0] == e:
-                    power[e] = full._less_shared_loss(frame, recipe, members, loss, power[e])
+                    power[e] = full.less_shared_loss(frame, recipe, members, loss, power[e])
         for s, station in enumerate(course.stations):
             if station.link.source not in self._bands:
-                full._head_sensitivity(frame, recipe.point, s, power)
+                full.head_sensitivity(frame, recipe.point, s, power)
         blocks.delivery(frame, power, recipe.margin_mw)
         blocks.set_objective(frame)
 
@@ -159,7 +159,7 @@ class _Model:
             view.running, view.discharge = [running[k]] * (e + 1), [flows[k]] * (e + 1)
             intake_m[source] = level_m
             there = replace(point, replayed=replace(point.replayed, intake_m=intake_m))
-            parts.append(full._machine(view, replace(self._recipe, point=there), e))
+            parts.append(full.machine_power(view, replace(self._recipe, point=there), e))
         for t in frame.periods:
             for own, chosen in zip(running, bands.chosen, strict=True):
                 frame.row("runs_in_band", own[t] <= chosen[t])
@@ -260,7 +260,9 @@ def head_bands(
         found = model.solve(solver, control, first.releases)
         value = worth(course, found.releases, objective)
         if value > -math.inf and value >= worth(course, first.releases, objective) - 1e-9:
-            values = None if control.stopped() else _water_values(model.frame, solver, control)
+            values = (
+                None if control.stopped() else committed_water_values(model.frame, solver, control)
+            )
             return replace(found, water_values=values)
     if first.releases is None:
         return without_plan(course, objective, found, control)

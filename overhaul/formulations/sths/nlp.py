@@ -25,7 +25,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from overhaul.errors import InputError
 from overhaul.formulations.sths.fixed_head import fixed_head
 from overhaul.formulations.sths.iterate import without_plan
 from overhaul.formulations.sths.method import Found, MethodOptions, formulation, worth
@@ -70,8 +69,6 @@ def polish(
     start: Releases | None,
 ) -> Found:
     """The best flows near `start`, with the same machines running."""
-    if solver.name != "ipopt":
-        raise InputError(f"sths/nlp does not run on {solver.name}; it runs on ipopt")
     if start is None:
         stage = control.within(_COMMITMENT_SHARE * control.remaining_seconds()).quiet()
         first = fixed_head(course, options, get_solver("highs"), stage, None)
@@ -153,6 +150,9 @@ def _rounds(terms: Terms, unit: float, control: Control) -> Iterator[LocalSoluti
         anchors, point = following, local.last
 
 
-FORMULATION = formulation(
-    "sths/nlp", "The exact curves for a given commitment, by IPOPT", polish, needs="nlp"
+FORMULATION = replace(
+    formulation(
+        "sths/nlp", "The exact curves for a given commitment, by IPOPT", polish, needs="nlp"
+    ),
+    only_on="ipopt",
 )

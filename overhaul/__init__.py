@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from overhaul.errors import InputError, OverhaulError, SolverError, SolverUnavailableError
 
 if TYPE_CHECKING:
-    from overhaul.api import Built, build, evaluate, solve
+    from overhaul.api import Built, build, evaluate, solve, with_outages
     from overhaul.instances.loading import load
     from overhaul.models.result import Result, Violation
     from overhaul.models.schema import Instance
@@ -28,6 +28,7 @@ __all__ = [
     "evaluate",
     "load",
     "solve",
+    "with_outages",
 ]
 
 # Imported on first use, so that `overhaul --help` does not wait for NumPy and Pyomo.
@@ -41,6 +42,7 @@ _HOMES = {
     "evaluate": "overhaul.api",
     "load": "overhaul.instances.loading",
     "solve": "overhaul.api",
+    "with_outages": "overhaul.api",
 }
 
 if not TYPE_CHECKING:  # hidden from type checkers, which would otherwise accept any name

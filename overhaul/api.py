@@ -15,6 +15,7 @@ from pydantic import Field
 from overhaul.errors import InputError, SolverError
 from overhaul.formulations.base import Algebraic, Answer, Formulation, Job
 from overhaul.formulations.registry import get_formulation, pick_solver
+from overhaul.instances.handover import hand_over
 from overhaul.instances.loading import load, load_plan
 from overhaul.models.problem import Options, get_problem
 from overhaul.models.result import Decisions, Result, Violation
@@ -83,6 +84,17 @@ def evaluate(
     settings = validate(judge.options, dict(options or {}), prefix="options")
     judge.require(system, settings)
     return evaluated_result(judge, system, settings, _decisions(decisions), began)
+
+
+def with_outages(
+    instance: Source, plan: Plan, *, into: Source, offset_hours: float | None = None
+) -> Instance:
+    """A copy of `into` whose fixed outages include those of a plan for `instance`.
+
+    `into` begins `offset_hours` after `instance`: by default as their dates say, or else with it.
+    Each of its periods that an outage touches is out.
+    """
+    return hand_over(load(instance), _decisions(plan) or {}, load(into), offset_hours)
 
 
 class Built:

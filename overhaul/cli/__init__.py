@@ -23,6 +23,7 @@ _COMMANDS = {
     "check": "check",
     "solve": "solve",
     "evaluate": "evaluate",
+    "outages": "outages",
     "export": "export",
     "bench": "bench",
     "import": "import_",

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from overhaul.instances.series import SeriesRef
+from overhaul.instances.scenario_files import ScenarioFiles
 from overhaul.models.result import Result
 from overhaul.models.schema import Instance
 
@@ -14,8 +14,9 @@ _LIMITS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "ex
 
 def instance_schema() -> dict[str, Any]:
     """What the reader takes, less the checks across fields, such as that a task's unit exists."""
-    schema, reference = Instance.model_json_schema(), SeriesRef.model_json_schema()
-    schema["$defs"] |= {**reference.pop("$defs", {}), "SeriesRef": reference}
+    schema, files = Instance.model_json_schema(), ScenarioFiles.model_json_schema()
+    schema["$defs"] |= files["$defs"]  # SeriesRef is among them
+    schema["properties"] |= files["properties"]
     return {**_DIALECT, **_as_on_disk(schema)}
 
 

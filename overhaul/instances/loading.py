@@ -22,6 +22,8 @@ from overhaul.models.validation import describe, nested_models, validate
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Instance
 
+_SCENARIO_FILES = ("scenario_columns", "scenario_years")
+
 
 def load(source: Source) -> Instance:
     """The instance in a YAML or JSON file or a dict, or a bundled or generated one by name.
@@ -57,11 +59,16 @@ def instance_from(document: Document, folder: Path) -> Instance:
         _refuse_newer(data, "schema_version", SCHEMA_VERSION)
         series = _SeriesResolver(data.get("horizon"), folder)
         resolved = series.resolve(data, Instance, "")
+        from_files = {key: resolved.pop(key) for key in _SCENARIO_FILES if key in resolved}
         try:
             instance = validate(Instance, resolved)
         except InputError as error:
             others = [fault for fault in error.faults if fault.field not in series.unresolved]
             raise InputError([*series.faults, *others]) from None
+        if from_files:
+            from overhaul.instances.scenario_files import with_file_scenarios  # seldom needed
+
+            return with_file_scenarios(instance, from_files, folder)
         return instance
 
 

@@ -43,7 +43,8 @@ def generate(settings: Settings) -> Instance:
     data |= {
         "name": "coordination-random:" + ",".join(f"{key}={value}" for key, value in settings),
         "description": f"{len(data['tasks'])} outages in {len(data['plants'])} synthetic hydro "
-        f"plants, over {periods} {'weeks' if is_large else 'days'} and {settings.scenarios} scenarios",
+        f"plants, over {periods} {'weeks' if is_large else 'days'} "
+        f"and {settings.scenarios} scenarios",
         "source": "Made up by the coordination-random generator.",
         "synthetic": True,
         "horizon": {

@@ -52,10 +52,14 @@ def read_all_series(path: str | Path, **options: Any) -> dict[str, Series]:
     """Every column with values, by its name. The options are those of `read_series`."""
     parsed = ReadOptions.parse(options)
     layout = open_layout(path, None, parsed)
+    return {series.name: series for series in read_columns(layout, every_column(layout), parsed)}
+
+
+def every_column(layout: Layout) -> list[int]:
     columns = _value_columns(layout)
     for column in columns:
         layout.table.find(layout.table.header[column])  # refuses a name that stands twice
-    return {series.name: series for series in read_columns(layout, columns, parsed)}
+    return columns
 
 
 def open_layout(path: str | Path, column: str | None, options: ReadOptions) -> Layout:

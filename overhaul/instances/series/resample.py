@@ -1,7 +1,7 @@
 """Lays a series over a horizon."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any, Literal
@@ -12,7 +12,13 @@ from numpy.typing import NDArray
 
 from overhaul.errors import Fault, InputError
 from overhaul.instances.series.options import SeriesRef
-from overhaul.instances.series.reader import Series, choose_column, open_layout, read_columns
+from overhaul.instances.series.reader import (
+    Series,
+    choose_column,
+    every_column,
+    open_layout,
+    read_columns,
+)
 from overhaul.instances.series.timeline import HOUR
 from overhaul.models.schema.horizon import MAX_PERIODS, Horizon
 
@@ -24,8 +30,19 @@ def resolve_series(
 ) -> list[float]:
     """The values that `{file, column, ...}` stands for: a mean for each period, or each hour."""
     spec = SeriesRef.parse(ref)
-    layout = open_layout(folder / spec.file, spec.column, spec)
-    columns = [choose_column(layout, spec.column)]
+    return next(iter(resolve_columns(spec, [spec.column], folder, horizon, step).values()))
+
+
+def resolve_columns(
+    spec: SeriesRef,
+    names: Sequence[str | None] | None,
+    folder: Path,
+    horizon: Horizon,
+    step: Literal["period", "hour"],
+) -> dict[str, list[float]]:
+    """The same for these columns, or for all. None as a name is the file's only column."""
+    layout = open_layout(folder / spec.file, names[0] if names else None, spec)
+    columns = [choose_column(layout, name) for name in names] if names else every_column(layout)
     target = horizon.edges_hours()
     if step == "hour":
         if target[-1] > 10 * MAX_PERIODS:
@@ -35,16 +52,20 @@ def resolve_series(
     zone = horizon.time_zone
     if zone and layout.date and not (target % 24).any() and layout.has_whole_days():
         zone = None  # days against days: an hour of summer time must not blend their values
-    series = read_columns(layout, columns, spec, zone)[0]
+    found = read_columns(layout, columns, spec, zone)
+    series = found[0]
     if series.times is None:
         edges = _edges_of_rows(series, spec, target, step)
     else:
         edges = _edges_of_times(series, spec, horizon, target[-1])
-    with np.errstate(over="ignore"):
-        values = _time_weighted_means(series.values, edges, target) * spec.scale
-    if not np.isfinite(values).all():
-        raise _error(series, f"scale {spec.scale:g} makes the values overflow")
-    return [float(value) for value in values]
+    resolved = {}
+    for series in found:
+        with np.errstate(over="ignore"):
+            values = _time_weighted_means(series.values, edges, target) * spec.scale
+        if not np.isfinite(values).all():
+            raise _error(series, f"scale {spec.scale:g} makes the values overflow")
+        resolved[series.name] = values.tolist()
+    return resolved
 
 
 def _error(series: Series, message: str) -> InputError:

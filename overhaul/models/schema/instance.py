@@ -30,8 +30,8 @@ from overhaul.models.schema.maintenance import (
     Resource,
     Task,
 )
-from overhaul.models.schema.uncertainty import Block, Scenario, ScenarioGenerator
 from overhaul.models.schema.system import Demand, Economics, Unit
+from overhaul.models.schema.uncertainty import Block, Scenario, ScenarioGenerator
 
 SCHEMA_VERSION = 1
 

@@ -1,0 +1,49 @@
+"""Hand a plan's outages to another instance, such as an hourly one."""
+
+import argparse
+from pathlib import Path
+
+from overhaul.cli import arguments
+from overhaul.cli.output import printable, table
+from overhaul.errors import Fault, InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_instance(parser)
+    add = parser.add_argument
+    add("--plan", required=True, metavar="FILE", help="a saved result or a file of starts")
+    add("--into", required=True, metavar="INSTANCE", help="the instance that takes the outages")
+    add(
+        "--offset-hours",
+        type=float,
+        metavar="H",
+        help="how long after INSTANCE it begins (default: by their dates, or else 0)",
+    )
+    add("-o", "--output", required=True, metavar="FILE", help="the .yaml or .json file to write")
+
+
+def run(args: argparse.Namespace) -> int:
+    from overhaul.api import with_outages
+    from overhaul.instances.loading import load_plan
+    from overhaul.instances.writing import save_instance
+
+    arguments.check_output(args)
+    output = Path(args.output)
+    if output.exists() and any(
+        Path(name).exists() and output.samefile(name) for name in (args.plan, args.into)
+    ):
+        raise InputError(Fault("is one of the inputs; expected another file", "-o", args.output))
+    planned, target = map(arguments.read_instance, (args.instance, args.into))
+    plan = load_plan(args.plan)
+    with arguments.faults_traced_to(args.instance, args.plan):
+        instance = with_outages(planned, plan, into=target, offset_hours=args.offset_hours)
+    save_instance(instance, output)
+    added = [outage for outage in instance.fixed_outages if outage not in target.fixed_outages]
+    print(f"Wrote {printable(args.output)}. New fixed outages: {len(added)}")
+    rows = (
+        (o.unit, f"periods {o.first} to {o.last}", f"{o.derating_mw:g} MW" if o.derating_mw else "")
+        for o in added
+    )
+    for line in table(rows, "  "):
+        print(line)
+    return 0

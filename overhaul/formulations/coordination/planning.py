@@ -12,7 +12,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from overhaul.errors import InputError
-from overhaul.formulations.maintenance.block import Steps, add_rows, linear, period_limits, total
+from overhaul.formulations.maintenance.block import (
+    Steps,
+    Terms,
+    add_rows,
+    linear,
+    period_limits,
+    total,
+)
 from overhaul.formulations.maintenance.rules import Floats, Ints, read_outages, read_rules
 from overhaul.models.coordination.envelope import Envelopes
 from overhaul.models.coordination.evaluator import CoordinationOptions
@@ -55,9 +62,9 @@ class Setting:
         self.left_mw = outages.capacity_mw[outages.unit_of] - outages.lost_mw  # during each task
         self.tasks_of = [list(tasks_of[engine.name]) for engine in self.course.engines]
         self.possible = np.zeros(self.rules.allowed.shape, dtype=bool)  # [task, period]
-        for task, length in enumerate(self.rules.duration):
-            under_way = np.convolve(self.rules.allowed[task], np.ones(length))
-            self.possible[task] = under_way[: self.rules.periods] > 0
+        for i, length in enumerate(self.rules.duration):
+            under_way = np.convolve(self.rules.allowed[i], np.ones(length))
+            self.possible[i] = under_way[: self.rules.periods] > 0
         self.states = {
             (s, t): self._states(s, t)
             for s in range(len(self.course.stations))
@@ -167,7 +174,7 @@ class Planning:
                         tasks_at[level].append(task)
                 for level, tasks in tasks_at.items():
                     counts = [sum(state[k] == level for k in members) for state in states]
-                    terms = [
+                    terms: Terms = [
                         (-n, self.model.state[plant, t + 1, k + 1]) for k, n in enumerate(counts)
                     ]
                     terms += [term for task in tasks for term in self.under_way[task][t]]

@@ -114,9 +114,8 @@ class Judge:
 def _tail_mean(costs: Floats, probability: Floats, level: float) -> float:
     """The CVaR: the least, over thresholds, of threshold + E[excess] / (1 - level)."""
     order = np.argsort(costs)
-    threshold = costs[
-        order[min(np.searchsorted(probability[order].cumsum(), level), len(costs) - 1)]
-    ]
+    rank = int(np.searchsorted(probability[order].cumsum(), level))
+    threshold = costs[order[min(rank, len(costs) - 1)]]
     return float(threshold + probability @ np.maximum(costs - threshold, 0) / (1 - level))
 
 
@@ -127,7 +126,7 @@ def _evaluate(
     found = plan.judge(shortage_priced=True)
     futures = read_futures(instance, options.scenarios, options.scenario_seed)
     judge, course = Judge(plan, futures, options), read_watercourse(instance)
-    costs, sample = np.full(len(futures), np.nan), []
+    costs, sample = np.full(len(futures), np.nan), list[Operated]()
     volume_mm3, totals = np.zeros((len(course.basins), course.periods)), np.zeros(3)
     for s, (name, probability) in enumerate(zip(futures.names, futures.probability, strict=True)):
         run = judge.operation.solve(s)

@@ -72,7 +72,7 @@ class Setting:
         }
 
     def classes(self, station: int, period: int) -> list[list[int]]:
-        """The plant's turbines, by their position in it, in groups that can stand in for another."""
+        """The plant's turbines, by their position in it, in interchangeable groups."""
         engines = [self.course.engines[e] for e in self.envelopes.turbines[station]]
         losses = self.course.stations[station].spec.penstock_loss_s2_m5
         sharing, groups = Counter(engine.spec.penstock for engine in engines), defaultdict(list)
@@ -84,7 +84,7 @@ class Setting:
         return list(groups.values())
 
     def outage_levels(self, engine: int, period: int) -> dict[int, float]:
-        """By task, the turbine's power while that task is under way, where it is less than usual."""
+        """By task, the turbine's power while it is under way, where that is less than usual."""
         usual = self.course.engines[engine].max_mw[period]
         tasks = (task for task in self.tasks_of[engine] if self.possible[task, period])
         return {task: float(self.left_mw[task]) for task in tasks if self.left_mw[task] < usual}

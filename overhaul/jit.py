@@ -16,6 +16,12 @@ def kernel(function: Function) -> Function:
     return cast(Function, njit(cache=True, nogil=True, **NO_ALLOCATION)(function))
 
 
+def routine(function: Function) -> Function:
+    """Called by kernels alone, and too large or too rarely run to inline."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, njit(**options, **NO_ALLOCATION)(function))
+
+
 def helper(function: Function) -> Function:
     """Called by kernels alone, and inlined into them."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}

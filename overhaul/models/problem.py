@@ -55,6 +55,7 @@ def missing_unit_field(instance: Instance, needed_by: str, name: str) -> Iterato
 
 _MODULES = {
     "gms": "overhaul.models.gms",
+    "thermal": "overhaul.models.thermal.evaluator",
     "sths": "overhaul.models.sths",
     "coordination": "overhaul.models.coordination.evaluator",
 }

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 
@@ -14,11 +13,11 @@ from overhaul.formulations.gms.generation import generate
 from overhaul.formulations.gms.milp import build_milp
 from overhaul.formulations.gms.pattern import MOST_LISTED, listed_milp, priced_milp
 from overhaul.formulations.gms.patterns import Items, Prices, list_pricer, tangent_prices
-from overhaul.formulations.gms.sweep import sweep
 from overhaul.formulations.gms.system import conflicts, greedy_starts, read_system
 from overhaul.formulations.maintenance.block import Starts
 from overhaul.formulations.maintenance.conflicts import explained
-from overhaul.formulations.maintenance.incumbent import Incumbent
+from overhaul.formulations.maintenance.incumbent import Incumbent, run_lengths
+from overhaul.formulations.maintenance.sweep import sweep
 from overhaul.models.gms import GmsOptions
 from overhaul.solvers.control import Control
 
@@ -72,7 +71,7 @@ class _Run:
         self._anneal(0, iter([MOVES_PER_TASK / 15]), self._share(0.3))
         with ThreadPoolExecutor(max(spare, 1), "overhaul-anneal") as pool:
             searches = [
-                pool.submit(self._anneal, number, _run_lengths(), self.control)
+                pool.submit(self._anneal, number, run_lengths(MOVES_PER_TASK), self.control)
                 for number in range(1, spare + 1)
             ]
             try:
@@ -92,7 +91,7 @@ class _Run:
             if self.is_sum and self.items.are_few:
                 yield self._generate
         if alone:
-            yield lambda: self._anneal(2, _run_lengths(), self._share(0.5))
+            yield lambda: self._anneal(2, run_lengths(MOVES_PER_TASK), self._share(0.5))
         yield lambda: self._branch(self.control)
 
     def _anneal(self, number: int, lengths: Iterator[float], control: Control) -> None:
@@ -125,7 +124,7 @@ class _Run:
 
     def _sweep(self, prices: Prices, ceiling: float, most_cells: int, control: Control) -> bool:
         """Whether the sweep came through."""
-        proof = sweep(prices, ceiling, most_cells, control)
+        proof = sweep(self.rules, prices.as_costs(), ceiling, most_cells, control)
         if proof is None:
             return False
         self.best.offer(proof.starts, "sweep")
@@ -153,13 +152,6 @@ class _Run:
             self.best.raise_bound(self.system.sign * answer.bound, stage)
         if answer.infeasible and self.best.starts is None:
             self.best.raise_bound(math.inf, stage)
-
-
-def _run_lengths() -> Iterator[float]:
-    """Moves for each task: mostly short runs, and now and then a longer one (1 1 2 1 1 2 4 ...)."""
-    yield from (MOVES_PER_TASK / 15, MOVES_PER_TASK / 4)  # a long run is feasible only at its end
-    for run in count(1):
-        yield from (MOVES_PER_TASK * 2**power for power in range((run & -run).bit_length()))
 
 
 def _solve(job: Job[GmsOptions]) -> Answer:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from overhaul.formulations.base import Answer, Formulation, Job
 from overhaul.formulations.gms.system import conflicts, read_system
-from overhaul.formulations.maintenance.construct import levelling_plan, place_in_turn
+from overhaul.formulations.maintenance.construct import largest_first, levelling_plan, place_in_turn
 from overhaul.formulations.maintenance.rules import Floats, Ints
 from overhaul.models.gms import PROBLEM, GmsOptions
 from overhaul.models.schema.fields import PositiveCount
@@ -55,7 +55,7 @@ def _solve(job: Job[GaOptions]) -> Answer:
     while (
         len(plans) < min(options.population, BUILT_PLANS // rules.tasks) and not control.stopped()
     ):
-        order = rng.permutation(rules.tasks)
+        order = largest_first(rng.random(rules.tasks))
         plans.append(place_in_turn(rules, order, lambda *_: rng.random(rules.periods)))
     front = evolve(
         score,

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from overhaul.formulations.gms.system import System
 from overhaul.formulations.maintenance.rules import SLACK, Bools, Floats, Ints
+from overhaul.formulations.maintenance.sweep import Costs
 from overhaul.solvers.control import Control
 
 PATTERNS_PER_ROUND = 20  # for each period, in column generation
@@ -93,6 +94,16 @@ class Prices:
         rules = self.items.system.rules
         prices = (self.items.by_start @ self.price.ravel()).reshape(rules.allowed.shape)
         return np.where(rules.allowed, rules.start_cost + prices, np.inf)
+
+    def as_costs(self) -> Costs:
+        system = self.items.system
+
+        def of_period(period: int, under_way: Bools) -> Floats:
+            supply = system.supply_mw[period] - under_way @ system.tier_loss_mw
+            return np.asarray(system.tier_costs(period, supply)[0].sum(axis=1))
+
+        prices = [self.price[:, phases] for phases in self.items.of_phase]
+        return Costs(of_period, system.base_cost, self.floor, prices)
 
     def bound(self, lag_price: Floats | None = None) -> float:
         """The Lagrangian bound on the cost, which is valid for any lag prices of at least 0."""

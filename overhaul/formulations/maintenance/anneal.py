@@ -16,7 +16,7 @@ from overhaul.formulations.maintenance.rules import Floats, Ints, Rules
 from overhaul.solvers.compiling import compiled
 from overhaul.solvers.control import Control
 
-SLICE_MOVES = 100_000  # between looks at the clock
+SLICE_MOVES = 100_000
 # Each sweep's factors on the price of a broken rule and of a kept one. Near the end of a run no
 # price fades, so that the search settles on a plan that is feasible.
 ROAMING, SETTLING = (1.05, 0.999), (1.3, 1.0)
@@ -55,22 +55,29 @@ class Annealer:
     """One thread's search. It needs an oracle of its own, and at least one task."""
 
     def __init__(
-        self, rules: Rules, oracle: Any, seed: int | tuple[int, ...], bottleneck: float = 0.0
+        self,
+        rules: Rules,
+        oracle: Any,
+        seed: int | tuple[int, ...],
+        bottleneck: float = 0.0,
+        slice_moves: int = SLICE_MOVES,
     ) -> None:
+        """`slice_moves` are tried between looks at the clock: fewer where the oracle is slow."""
         self.rules, self.oracle = rules, oracle
         self.layout = _layout(rules, bottleneck)
         self.random = np.random.default_rng(seed)
         per_use = np.tile(1 / rules.typical_use, rules.periods)
         self.unit_weight = np.concatenate((per_use, np.ones(len(rules.lags))))
         # A sweep must outweigh the pass over all the rules that follows it.
-        self.sweep_moves = max(20 * rules.tasks, len(self.unit_weight))
+        self.sweep_moves = min(max(20 * rules.tasks, len(self.unit_weight)), slice_moves)
+        self.slice_moves = slice_moves
         self.moves_tried = 0
 
     def search(
         self,
         lengths: Iterable[float],
         control: Control,
-        found: Callable[[Ints], None],
+        found: Callable[[Ints], object],
         start: Ints | None = None,
     ) -> None:
         """Cool once for each length, in moves. The first run keeps the outline of `start`.
@@ -79,7 +86,7 @@ class Annealer:
         """
         if not compiled(lambda: self._sweep(self._walk(None, 0.0), np.zeros(0), SETTLING), control):
             return
-        hot, cold = self._temperature_range(control)
+        hot, cold = self._temperature_range(control, start)
         for moves in lengths:
             if control.stopped():
                 return
@@ -94,11 +101,11 @@ class Annealer:
         cold: float,
         moves: float,
         control: Control,
-        found: Callable[[Ints], None],
+        found: Callable[[Ints], object],
     ) -> None:
         """One run. It cools quicker where the time would not last; otherwise it is repeatable."""
         sweeps = max(moves / self.sweep_moves, 200)
-        per_slice = int(np.clip(SLICE_MOVES // self.sweep_moves, 1, min(sweeps // 20, 500)))
+        per_slice = int(np.clip(self.slice_moves // self.sweep_moves, 1, min(sweeps // 20, 500)))
         began, budget = time.monotonic(), 0.97 * control.remaining_seconds()
         lowest, highest = self.unit_weight * cold, self.unit_weight * hot * 1e6
         done, best = 0.0, np.inf
@@ -124,9 +131,9 @@ class Annealer:
         run_sweeps(self.layout, walk, self.oracle, temperatures, moves, *factors, rises)
         self.moves_tried += moves * len(temperatures)
 
-    def _temperature_range(self, control: Control) -> tuple[float, float]:
+    def _temperature_range(self, control: Control, start: Ints | None) -> tuple[float, float]:
         """From the rises in cost around a quenched plan: large moves set the top, small the end."""
-        walk, rises = self._walk(None, 0.0), np.zeros(2000)
+        walk, rises = self._walk(start, 0.0), np.zeros(2000)
         for _ in range(6):
             if not control.stopped():
                 rises[:] = 0.0

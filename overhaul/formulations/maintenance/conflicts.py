@@ -101,8 +101,9 @@ def _certain_use(rules: Rules, task: int, use: Floats) -> Floats:
     return certain
 
 
-def least_breach(rules: Rules, control: Control) -> Ints | None:
-    """The plan that bends the limits and lags least, of those found in the time."""
+def least_breach(rules: Rules, control: Control) -> tuple[Ints | None, bool]:
+    """The plan that bends the limits and lags least, of those found in the time; and whether it
+    is proved that every plan bends some."""
     elastic = rules.with_soft_limits()
     limits = [
         replace(limit, penalty=_PHYSICAL_PRICE) if limit.rule == "unit_overlap" else limit
@@ -119,7 +120,7 @@ def least_breach(rules: Rules, control: Control) -> Ints | None:
     lateness = linear((_PHYSICAL_PRICE, early) for early in model.early.values())
     model.breach = pyo.Objective(expr=total(period_limits(schedule)) + lateness)
     outcome = get_solver("highs").open(model).solve(control.quiet().within(ELASTIC_SECONDS))
-    return schedule.chosen() if outcome.has_solution else None
+    return schedule.chosen() if outcome.has_solution else None, (outcome.bound or 0.0) > 1e-5
 
 
 def explained(
@@ -131,7 +132,7 @@ def explained(
     if conflicts := data_conflicts(instance, shortage_priced=shortage_priced):
         return replace(answer, conflicts=conflicts)
     rules = read_rules(instance, shortage_priced=shortage_priced)
-    starts = least_breach(rules, control)
+    starts, _ = least_breach(rules, control)
     if starts is None:
         note = "No plan keeps every rule. The run ended before the conflict was found."
         return replace(answer, notes=[*answer.notes, note])

@@ -4,21 +4,25 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from overhaul.formulations.maintenance.rules import SLACK, Floats, Ints, Rules
 
 
-def place_in_turn(rules: Rules, order: Ints, harm: Callable[[int, Ints], Floats]) -> Ints:
+def place_in_turn(
+    rules: Rules, order: Callable[[Ints], int], harm: Callable[[int, Ints], Floats]
+) -> Ints:
     """Give each task in turn its least harmful start, of those that exceed hard limits least.
 
-    `harm(task, starts)` rates each period as the task's start, given the starts made so far (-1
-    for the others). The plan may break hard rules.
+    Given the starts made so far (-1 for the others), `order` names the next task, and `harm`
+    rates each period as a task's start. The plan may break hard rules.
     """
     room, hard = rules.capacity.copy(), rules.penalty == 0
     starts = np.full(rules.tasks, -1, dtype=np.int64)
     lagged = {task for lag in rules.lags for task in lag[:2]}
     open_starts = rules.allowed
-    for task in order:
+    for _ in range(rules.tasks):
+        task = order(starts)
         use, limits = rules.task_use[task], np.flatnonzero(rules.task_use[task].any(axis=0))
         options = np.flatnonzero(
             open_starts[task] if open_starts[task].any() else rules.allowed[task]
@@ -27,7 +31,7 @@ def place_in_turn(rules: Rules, order: Ints, harm: Callable[[int, Ints], Floats]
         left = np.maximum(room[:, limits][periods], 0.0)
         excess = np.maximum(use[:, limits] - left - SLACK, 0.0).sum(axis=1)
         breach = excess @ (hard / rules.typical_use)[limits]
-        rating = harm(int(task), starts)[options] + excess @ rules.penalty[limits]
+        rating = harm(task, starts)[options] + excess @ rules.penalty[limits]
         start = starts[task] = options[np.lexsort((rating, breach))[0]]
         room[start : start + len(use)] -= use
         if task in lagged:
@@ -37,17 +41,42 @@ def place_in_turn(rules: Rules, order: Ints, harm: Callable[[int, Ints], Floats]
     return starts
 
 
+def largest_first(size: Floats) -> Callable[[Ints], int]:
+    return lambda starts: int(np.where(starts < 0, size, -np.inf).argmax())
+
+
+def _reserve_left_mw(rules: Rules, lost_mw: Floats, reserve_mw: Floats, starts: Ints) -> Floats:
+    placed, change = np.flatnonzero(starts >= 0), np.zeros(rules.periods + 1)
+    np.add.at(change, starts[placed], lost_mw[placed])
+    np.add.at(change, starts[placed] + rules.duration[placed], -lost_mw[placed])
+    return reserve_mw - change.cumsum()[:-1]
+
+
 def levelling_plan(rules: Rules, lost_mw: Floats, reserve_mw: Floats, size: Floats) -> Ints:
     """The largest in `size` first, each where the least reserve over its duration is greatest."""
 
     def harm(task: int, starts: Ints) -> Floats:
-        placed, change = np.flatnonzero(starts >= 0), np.zeros(rules.periods + 1)
-        np.add.at(change, starts[placed], lost_mw[placed])
-        np.add.at(change, starts[placed] + rules.duration[placed], -lost_mw[placed])
-        reserve = reserve_mw - change.cumsum()[:-1]
-        least: Floats = np.lib.stride_tricks.sliding_window_view(reserve, rules.duration[task]).min(
-            1
-        )
-        return -least
+        reserve = _reserve_left_mw(rules, lost_mw, reserve_mw, starts)
+        return np.asarray(-sliding_window_view(reserve, rules.duration[task]).min(axis=1))
 
-    return place_in_turn(rules, np.argsort(-size, kind="stable"), harm)
+    return place_in_turn(rules, largest_first(size), harm)
+
+
+def maximal_element_plan(rules: Rules, lost_mw: Floats, reserve_mw: Floats) -> Ints:
+    """Each step makes the start that lowers the sum of squared reserves most.
+
+    Tonić and Rakić (2010), eqs. 10 and 11.
+    """
+    periods = np.arange(rules.periods)
+    ends = np.minimum(periods + rules.duration[:, None], rules.periods)
+
+    def gains(starts: Ints) -> Floats:
+        running = np.cumsum([0.0, *_reserve_left_mw(rules, lost_mw, reserve_mw, starts)])
+        gain = 2 * (running[ends] - running[periods]) - (lost_mw * rules.duration)[:, None]
+        return np.where(rules.allowed, lost_mw[:, None] * gain, -np.inf)
+
+    return place_in_turn(
+        rules,
+        lambda starts: largest_first(gains(starts).max(axis=1))(starts),
+        lambda task, starts: -gains(starts)[task],
+    )

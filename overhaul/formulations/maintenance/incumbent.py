@@ -2,12 +2,20 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import count
 
 from overhaul.formulations.base import Answer
 from overhaul.formulations.maintenance.rules import Ints, Rules
 from overhaul.solvers.control import Control, Progress, relative_gap
+
+
+def run_lengths(usual: float) -> Iterator[float]:
+    """For endless restarts: mostly short runs, now and then a longer one (1 1 2 1 1 2 4 ...)."""
+    yield from (usual / 15, usual / 4)  # a long run is feasible only at its end
+    for run in count(1):
+        yield from (usual * 2**power for power in range((run & -run).bit_length()))
 
 
 class Incumbent:
@@ -25,13 +33,14 @@ class Incumbent:
         self._cost_of, self._run, self._lock = cost_of, run, threading.Lock()
         self.control = replace(run.child(), progress=self._hear)
 
-    def offer(self, starts: Ints | None, stage: str = "annealing") -> None:
-        """Keep a plan if it is the best so far. One that breaks a rule must cost infinity."""
+    def offer(self, starts: Ints | None, stage: str = "annealing") -> float:
+        """Keep a plan if it is the best so far. Returns its cost: infinite if it breaks a rule."""
         cost = math.inf if starts is None else self._cost_of(starts)
         with self._lock:
             if cost < self.cost:
                 self.starts, self.cost = starts, cost
                 self._changed(stage)
+        return cost
 
     def raise_bound(self, bound: float, stage: str) -> None:
         """An infinite bound says that no plan exists."""

@@ -86,6 +86,42 @@ class Rules:
             changed = allowed.sum() < count
         return replace(self, allowed=allowed)
 
+    def use(self, starts: Ints) -> Floats:
+        """[period, limit] under a plan."""
+        use = np.zeros(self.capacity.shape)
+        for start, amounts in zip(starts, self.task_use, strict=True):
+            use[start : start + len(amounts)] += amounts
+        return use
+
+    def only(self, group: Sequence[int], starts: Ints) -> "Rules":
+        """The rules of a group of tasks, with all the others held at these starts."""
+        position, room = {task: k for k, task in enumerate(group)}, self.capacity - self.use(starts)
+        allowed, lags = self.allowed[group], []
+        for task in group:
+            room[starts[task] : starts[task] + self.duration[task]] += self.task_use[task]
+        for before, after, periods in self.lags:
+            if before in position and after in position:
+                lags.append(Lag(position[before], position[after], periods))
+            elif before in position:
+                allowed[position[before], max(0, starts[after] - periods + 1) :] = False
+            elif after in position:
+                allowed[position[after], : max(0, starts[before] + periods)] = False
+        limits = [
+            replace(limit, capacity=room[:, row], uses=uses)
+            for row, limit in enumerate(self.limits)
+            if (uses := {k: limit.uses[task] for task, k in position.items() if task in limit.uses})
+        ]
+        names = [self.names[task] for task in group]
+        return Rules(names, self.duration[group], allowed, self.start_cost[group], limits, lags)
+
+    def widened_for(self, starts: Ints) -> "Rules":
+        """The rules with each hard limit raised, where need be, to what this plan uses."""
+        capacity = np.where(
+            self.penalty == 0, np.maximum(self.capacity, self.use(starts)), self.capacity
+        )
+        limits = [replace(limit, capacity=capacity[:, k]) for k, limit in enumerate(self.limits)]
+        return replace(self, limits=limits)
+
     def with_soft_limits(self) -> "Rules":
         """Every hard limit made soft, at a price of 1 for the use of a typical task."""
         typical = self.typical_use

@@ -38,6 +38,12 @@ def _names(instance: Instance) -> Iterator[Fault]:
     yield from duplicate_names("units", (unit.name for unit in instance.units))
     yield from duplicate_names("tasks", (task.name for task in instance.tasks))
     yield from duplicate_names("resources", resources)
+    if others := [source.name for source in (*instance.renewables, *instance.contracts)]:
+        yield from duplicate_names("units, renewables and contracts", [*units, *others])
+    if instance.renewables and instance.demand and instance.demand.hourly_mw is None:
+        yield Fault(
+            "they are taken off the load hour by hour; expected demand.hourly_mw", "renewables"
+        )
     for i, unit in enumerate(instance.units):
         yield from duplicate_names(f"units[{i}].components", (c.name for c in unit.components))
     for i, task in enumerate(instance.tasks):

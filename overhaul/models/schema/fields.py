@@ -75,6 +75,9 @@ OneOrMany = Annotated[
 PerPeriod = Annotated[OneOrMany[_Value], Field(json_schema_extra={"x-series": "period"})]
 """A number, or a list with a value for each period. Readers also take {file, column} here."""
 
+Hourly = Annotated[tuple[NonNegative, ...], Field(json_schema_extra={"x-series": "hour"})]
+"""A value for every hour of the horizon."""
+
 
 def duplicate_names(field: str, names: Iterable[str]) -> Iterator[Fault]:
     for name, count in Counter(names).items():

@@ -30,6 +30,7 @@ from overhaul.models.schema.maintenance import (
     Resource,
     Task,
 )
+from overhaul.models.schema.supply import Contract, Renewable
 from overhaul.models.schema.system import Demand, Economics, Unit
 from overhaul.models.schema.uncertainty import Block, Scenario, ScenarioGenerator
 
@@ -49,6 +50,8 @@ class Instance(Section):
     horizon: Horizon | None = None
     units: tuple[Unit, ...] = ()
     demand: Demand | None = None
+    renewables: tuple[Renewable, ...] = ()
+    contracts: tuple[Contract, ...] = ()
     resources: tuple[Resource, ...] = ()
     tasks: tuple[Task, ...] = ()
     precedences: tuple[Precedence, ...] = ()
@@ -86,7 +89,7 @@ class Instance(Section):
         return self.demand
 
     def load_blocks(self) -> list[tuple[NDArray[np.float64], NDArray[np.float64]]]:
-        """For each period, the load's levels in MW and the hours that each lasts.
+        """For each period, the load net of renewables in MW, and the hours that each level lasts.
 
         Without hourly load, the peak lasts the whole period.
         """
@@ -95,6 +98,8 @@ class Instance(Section):
             peaks = horizon.per_period(demand.peak_mw or 0.0)
             return list(zip(peaks[:, None], horizon.hours()[:, None], strict=True))
         load_mw, edges = np.array(demand.hourly_mw), horizon.edges_hours().round(9)
+        for renewable in self.renewables:
+            load_mw = np.maximum(load_mw - renewable.hourly_mw, 0.0)
         blocks = []
         for begin, end in pairwise(edges):
             hours = np.arange(int(begin), int(np.ceil(end)))

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from overhaul.models.schema.fields import (
     Fraction,
+    Hourly,
     Name,
     NonNegative,
     Number,
@@ -14,6 +15,7 @@ from overhaul.models.schema.fields import (
     Section,
 )
 from overhaul.models.schema.hydro import Machine
+from overhaul.models.schema.supply import DeratedState, Segment, Storage
 
 
 class Lifetime(Section):
@@ -43,18 +45,38 @@ class Unit(Section):
     forced_outage_rate: Fraction = 0.0
     """The probability that the unit has failed when it is needed."""
     marginal_cost_per_mwh: Number | None = None
+    derated_states: tuple[DeratedState, ...] = ()
+    segments: tuple[Segment, ...] = ()
+    """Its cost curve in steps, for `thermal`. Without them, `marginal_cost_per_mwh` holds."""
+    fuel_price_per_mmbtu: NonNegative | None = None
+    energy_limit_mwh: PerPeriod[NonNegative] | None = None
+    """What it can make in each period. `thermal` then shaves the peaks with it."""
+    storage: Storage | None = None
     components: tuple[Component, ...] = ()
     hydro: Machine | None = None
     """Its turbine and its place in the watercourse."""
+
+    @model_validator(mode="after")
+    def _states_and_segments_fit(self) -> Self:
+        chance = self.forced_outage_rate + sum(state.probability for state in self.derated_states)
+        if chance > 1 + 1e-9:
+            raise ValueError(f"its outage probabilities add up to {chance:g}; expected at most 1")
+        tops, capacity = [segment.up_to_mw for segment in self.segments], self.capacity_mw
+        if tops and (tops != sorted(set(tops)) or tops[-1] != capacity):
+            raise ValueError(f"its segments go up to {tops}; expected them to rise to capacity_mw")
+        if capacity and any(state.derating_mw > capacity for state in self.derated_states):
+            raise ValueError(f"a derated state loses more than its capacity, {capacity:g} MW")
+        heat_rates = any(segment.heat_rate_mmbtu_per_mwh for segment in self.segments)
+        if heat_rates and self.fuel_price_per_mmbtu is None:
+            raise ValueError("its segments have heat rates; expected fuel_price_per_mmbtu too")
+        return self
 
 
 class Demand(Section):
     """The load to serve: each period's peak, or the load of every hour."""
 
     peak_mw: PerPeriod[NonNegative] | None = None
-    hourly_mw: (
-        Annotated[tuple[NonNegative, ...], Field(json_schema_extra={"x-series": "hour"})] | None
-    ) = None
+    hourly_mw: Hourly | None = None
     """The load in every hour of the horizon, from which the peaks follow."""
     reserve_margin: PerPeriod[NonNegative] | None = None
     """Available capacity must be at least (1 + margin) x peak. Without it the margin is 0,
@@ -63,6 +85,10 @@ class Demand(Section):
     """Makes the margin soft, at this price for each MW short in each period."""
     unserved_cost_per_mwh: NonNegative | None = None
     """The value of lost load."""
+    loss_of_load_cost_per_hour: NonNegative = 0.0
+    """The cost of each hour with any load lost, beside that of the energy."""
+    load_uncertainty: Annotated[Fraction, Field(le=1 / 3)] = 0.0
+    """The standard deviation of the load forecast, as a share of the load."""
 
     @model_validator(mode="after")
     def _one_load(self) -> Self:

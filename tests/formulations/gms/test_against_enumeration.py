@@ -7,8 +7,8 @@ import overhaul
 from overhaul.formulations.gms.generation import generate
 from overhaul.formulations.gms.patterns import Items, list_pricer, tangent_prices
 from overhaul.formulations.gms.pricing import SearchPricer
-from overhaul.formulations.gms.sweep import sweep
 from overhaul.formulations.gms.system import read_system
+from overhaul.formulations.maintenance.sweep import sweep
 from overhaul.solvers.control import Control
 from tests.random_systems import brute_force, random_system
 
@@ -92,5 +92,7 @@ def test_prices_are_valid_and_the_sweep_is_exact_with_them(seed):
     assert floors[0] == pytest.approx(floors[1])
     for prices in (tangent_prices(items), generate(items, by_list, Control(), 1e-7)[0]):
         assert prices.bound() <= best + 1e-6
-        assert system.cost(sweep(prices, best + 1, 10**6, Control()).starts) == pytest.approx(best)
-        assert sweep(prices, best - 0.01, 10**6, Control()).starts is None
+        assert system.cost(
+            sweep(system.rules, prices.as_costs(), best + 1, 10**6, Control()).starts
+        ) == pytest.approx(best)
+        assert sweep(system.rules, prices.as_costs(), best - 0.01, 10**6, Control()).starts is None

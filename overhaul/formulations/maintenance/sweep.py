@@ -1,18 +1,31 @@
 """An exact dynamic programme through the periods, for systems whose states are few enough.
 
 A state holds each task's age: -1 before it starts, and counted only for as long as it matters to
-a limit or a lag. States that cannot beat a known plan, by the prices' bound, are dropped.
+a limit or a lag. States that cannot beat a known plan, by a guide's bound, are dropped.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from overhaul.formulations.gms.patterns import Prices
-from overhaul.formulations.maintenance.rules import SLACK, Bools, Floats, Ints
+from overhaul.formulations.maintenance.rules import SLACK, Bools, Floats, Ints, Rules
 from overhaul.solvers.control import Control
+
+
+@dataclass(frozen=True)
+class Costs:
+    """What a plan costs besides its starts and soft limits, and optionally a bound on that.
+
+    The bound: a period costs at least its `floor` plus the `price` of each task under way.
+    """
+
+    of_period: Callable[[int, Bools], Floats]  # for each [state, task] that is under way
+    constant: float = 0.0
+    floor: Floats | None = None  # [period]
+    price: Sequence[Floats] | None = None  # for each task, [period, phase]
 
 
 @dataclass(frozen=True)
@@ -33,9 +46,11 @@ class _States(NamedTuple):
         return _States._make(array[which] for array in self)
 
 
-def sweep(prices: Prices, ceiling: float, most_cells: int, control: Control) -> Proof | None:
+def sweep(
+    rules: Rules, costs: Costs, ceiling: float, most_cells: int, control: Control
+) -> Proof | None:
     """The cheapest plan below `ceiling`. None if time or room for states x tasks runs out."""
-    search = _Sweep(prices, ceiling)
+    search = _Sweep(rules, costs, ceiling)
     states = search.first_state()
     for period in range(search.rules.periods):
         states = search.enter(states, period)
@@ -52,12 +67,22 @@ def sweep(prices: Prices, ceiling: float, most_cells: int, control: Control) -> 
 
 
 class _Sweep:
-    def __init__(self, prices: Prices, ceiling: float) -> None:
-        self.prices, self.ceiling = prices, ceiling
-        self.system = prices.items.system
-        self.rules = rules = self.system.rules
-        self.hard = rules.penalty == 0
-        self.starting = prices.by_start()
+    def __init__(self, rules: Rules, costs: Costs, ceiling: float) -> None:
+        self.rules, self.costs, self.hard = rules, costs, rules.penalty == 0
+        self.ceiling = np.inf if costs.floor is None else ceiling
+        self.floor = np.zeros(rules.periods) if costs.floor is None else costs.floor
+        self.ahead = []  # for each task, [period, phase]: its prices from then to its end
+        for task, length in enumerate(rules.duration):
+            ahead = (
+                np.zeros((rules.periods, length))
+                if costs.price is None
+                else costs.price[task].copy()
+            )
+            for phase in reversed(range(length - 1)):
+                ahead[:-1, phase] += ahead[1:, phase + 1]
+            self.ahead.append(ahead)
+        prices = np.array([ahead[:, 0] for ahead in self.ahead]).reshape(rules.allowed.shape)
+        self.starting = np.where(rules.allowed, rules.start_cost + prices, np.inf)
         later = np.minimum.accumulate(self.starting[:, ::-1], axis=1)[:, ::-1]
         self.waiting = np.pad(later, ((0, 0), (0, 1)), constant_values=np.inf)  # [task, from when]
         self.oldest = rules.duration.copy()
@@ -67,20 +92,18 @@ class _Sweep:
 
     def first_state(self) -> _States:
         nothing = np.full((1, self.rules.tasks), -1, dtype=np.int32)
-        cost = np.array([self.system.base_cost])
+        cost = np.array([self.costs.constant])
         return _States(nothing, nothing.copy(), cost, cost, np.zeros((1, 0)))
 
     def enter(self, states: _States, period: int) -> _States:
         """Place the tasks under way in a new period, and bound what each state has left to pay."""
-        items, price = self.prices.items, self.prices.price
         room = np.tile(self.rules.capacity[period], (len(states.cost), 1))
-        least = states.cost + self.prices.floor[period:].sum()
-        for task, phases in enumerate(items.of_phase):
-            age, length = states.age[:, task], len(phases)
+        least = states.cost + self.floor[period:].sum()
+        for task, length in enumerate(self.rules.duration):
+            age = states.age[:, task]
             left = np.zeros(self.oldest[task] + 2)  # by age, with -1 last
             left[-1] = self.waiting[task, period]
-            for phase in range(max(1, period + length - self.rules.periods), length):
-                left[phase] = price[period + np.arange(length - phase), phases[phase:]].sum()
+            left[:length] = self.ahead[task][period]
             least = least + left[age]
             busy = np.flatnonzero((age > 0) & (age < length))
             room[busy] -= self.rules.task_use[task][age[busy]]
@@ -110,10 +133,9 @@ class _Sweep:
             first, second = states.age[:, before], states.age[:, after]
             too_soon = np.where(first < 0, -second - 1 < periods, (second == 0) & (first < periods))
             states = states.take((second < 0) | ~too_soon)
-        age, system = states.age, self.system
+        age = states.age
         under_way = (age >= 0) & (age < self.rules.duration)
-        supply = system.supply_mw[period] - under_way @ system.tier_loss_mw
-        cost = states.cost + system.tier_costs(period, supply)[0].sum(axis=1)
+        cost = states.cost + self.costs.of_period(period, under_way)
         cost += np.maximum(-states.room, 0.0) @ self.rules.penalty
         age = np.where(age < 0, age, np.minimum(age + 1, self.oldest)).astype(np.int32)
         order = np.argsort(cost, kind="stable")

@@ -1,0 +1,46 @@
+"""The feasible plan that successive approximations start from, and their options."""
+
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+
+from overhaul.formulations.maintenance.conflicts import least_breach
+from overhaul.formulations.maintenance.construct import maximal_element_plan
+from overhaul.formulations.maintenance.rules import Floats, Ints, Rules
+from overhaul.models.problem import Options
+from overhaul.models.result import Decisions
+from overhaul.models.schema.fields import Count, PositiveCount
+from overhaul.solvers.control import Control
+
+
+class GroupOptions(Options):
+    group_size: Annotated[PositiveCount, Field(le=6)] = 3
+    """The tasks that are optimised together."""
+    regroupings: Count = 3
+    """After convergence, how many new groupings in a row must bring nothing."""
+
+
+class FirstPlan(NamedTuple):
+    starts: Ints | None  # the nearest plan, where none is feasible; None where time ran out
+    feasible: bool
+    impossible: bool = False  # proved
+    note: str = ""
+
+
+def first_plan(
+    rules: Rules, lost_mw: Floats, reserve_mw: Floats, given: Decisions | None, control: Control
+) -> FirstPlan:
+    """The given plan, else the maximal element's, else the one that an elastic MILP finds."""
+
+    def keeps_rules(starts: Ints | None) -> bool:
+        return starts is not None and rules.breaches(starts[None, :])[0][0] == 0
+
+    note = ""
+    if given is not None:
+        if keeps_rules(starts := rules.nearest_starts(given)):
+            return FirstPlan(starts, feasible=True)
+        note = "The given plan breaks a rule, so the search did not start from it."
+    if keeps_rules(starts := maximal_element_plan(rules, lost_mw, reserve_mw)):
+        return FirstPlan(starts, feasible=True, note=note)
+    nearest, proved = least_breach(rules, control)
+    return FirstPlan(nearest, keeps_rules(nearest), proved, note)

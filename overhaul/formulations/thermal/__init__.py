@@ -1,0 +1,1 @@
+"""Thermal maintenance under forced outages."""

@@ -1,0 +1,222 @@
+"""A thermal instance laid out for the compiled criterion."""
+
+import math
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from overhaul.formulations.maintenance.dpsa import PeriodCosts
+from overhaul.formulations.maintenance.rules import Floats, Ints, Rules, read_outages
+from overhaul.formulations.thermal.kernel import ADD, COPY, READ, Costing, Keys
+from overhaul.formulations.thermal.shaving import Shavers
+from overhaul.models.schema import Instance
+from overhaul.models.thermal.evaluator import ThermalOptions, weights_of
+from overhaul.models.thermal.load import price_curve, read_load
+from overhaul.models.thermal.simulator import Simulation, energy_limits_mwh, shaving_order
+from overhaul.models.thermal.stack import firm_share, read_stack
+
+MEMORY = 2**22  # periods remembered by each oracle, at 16 bytes each
+TAIL_DEVIATIONS = 14  # of the MW on forced outage, beyond their mean, that a table reaches
+
+Line = tuple[int, int, int, float]  # operation, depth, unit, argument
+Span = tuple[int, int, int, float]  # the first READ that it holds in, the stop, unit, MW
+
+
+class Criterion:
+    """Makes oracles, and gives a plan's cost by the engine and grid that the options name."""
+
+    def __init__(self, instance: Instance, options: ThermalOptions, rules: Rules) -> None:
+        self.instance, self.weights = instance, weights_of(instance, options)
+        self.rules = replace(rules, start_cost=rules.start_cost * self.weights.maintenance_cost)
+        self.stack, self.outages = read_stack(instance, options.grid_mw), read_outages(instance)
+        self.load = read_load(instance, options.load_uncertainty)
+        self.settled = Simulation(instance, self.stack, self.load, self.outages.available_mw())
+        self.grid_mw = self.stack.grid_mw if options.engine == "exact" else 0.0
+        self.first_price, self.lines = self._program()
+        self.constant = self.weights.production_cost * sum(
+            self._by_period(self.load.supplied_mw[c.name] * self.load.hours).sum(axis=-1)
+            @ instance.need_horizon().per_period(c.price_per_mwh)
+            for c in instance.contracts
+        )
+        self.reach_mw = self._reach_mw()
+        self.judge, self._lock = (
+            PeriodCosts(self.rules, self.oracle(memory=2**16)),
+            threading.Lock(),
+        )
+
+    def cost(self, starts: Ints) -> float:
+        """Infinite where the plan breaks a hard rule."""
+        (breach,), (penalty,) = self.rules.breaches(starts[None, :])
+        if breach > 0:
+            return math.inf
+        tasks = np.arange(self.rules.tasks)
+        with self._lock:
+            periods = self.judge.total(tasks, starts)
+        return float(periods + self.rules.start_cost[tasks, starts].sum() + penalty + self.constant)
+
+    def work(self, grid_mw: float) -> float:
+        """Roughly the arithmetic in one period's criterion, and so its nanoseconds."""
+        points, pieces = (
+            self.reach_mw / grid_mw if grid_mw else 10,
+            self.load.net_mw.size / self.rules.periods,
+        )
+        reads = sum(line[0] == READ for line in self.lines)
+        shaving = 20 * pieces * len(self.settled.shaved_mw)
+        return (
+            0.5 * len(self.lines) * points
+            + (2 * points + 3 * pieces * bool(grid_mw)) * reads
+            + shaving
+        )
+
+    def judge_work(self) -> float:
+        """The same for the evaluator, which runs the whole merit order whatever the objective."""
+        steps, points = len(self.stack.merit_order), self.reach_mw / self.stack.grid_mw
+        return (len(self.stack.members) + 5 * steps) * (1000 + points / 2)
+
+    def oracle(self, grid_mw: float | None = None, memory: int = MEMORY) -> Costing:
+        """An oracle with nothing out, for one thread; on another grid, if one is given."""
+        load, units = self.load, self.instance.units
+        grid_mw = self.grid_mw if grid_mw is None else grid_mw
+        states = np.zeros((2, len(units), max([1, *map(len, self.stack.states.values())])))
+        for unit, own in self.stack.states.items():
+            states[:, unit, : len(own)] = np.reshape(own, (-1, 2)).T
+        # An outage that is shared between two points can reach one further for each unit.
+        points = math.ceil(self.reach_mw / grid_mw) + len(units) + 2 if grid_mw else 4
+        depths, shavers = 1 + max(line[1] for line in self.lines), self._shavers()
+        made_mwh = [np.maximum(mw, 0.0) * load.hours for mw in self.settled.shaved_mw.values()]
+        task_key, period_key = self._keys()
+        load_mw = self._by_period(load.net_mw)
+        return Costing(
+            unit_of=self.outages.unit_of,
+            lost_mw=self.outages.lost_mw,
+            available_mw=self.outages.available_mw().T.copy(),
+            state_mw=states[0],
+            state_chance=states[1],
+            program=np.array([line[:3] for line in self.lines], dtype=np.int64),
+            argument=np.array([line[3] for line in self.lines]),
+            first_price=self.first_price,
+            lole_weight=self.weights.lole_hours,
+            grid_mw=float(grid_mw),
+            load_mw=load_mw,
+            settled_mw=self._by_period(self.settled.left_mw),
+            settled_cost=self._by_period(
+                shavers.price @ np.reshape(made_mwh, (-1, len(load.hours)))
+            ).sum(axis=1),
+            hours=self._by_period(load.hours),
+            chance=load.chance,
+            shavers=shavers,
+            task_key=task_key,
+            period_key=period_key,
+            seen_key=np.zeros(memory, dtype=np.uint64),
+            seen_cost=np.zeros(memory),
+            counts=np.zeros(2, dtype=np.int64),
+            left_mw=np.zeros(load_mw.shape[1:]),
+            tables=np.zeros((depths, points)),
+            used=np.zeros(depths, dtype=np.int64),
+            loaded_mw=np.zeros(depths),
+            scratch=np.zeros((2, points + 2)),
+        )
+
+    def _by_period(self, values: Floats) -> Floats:
+        """[..., piece] as [period, ..., piece], padded with zeros."""
+        counts = np.diff(self.load.edges)
+        table = np.zeros((len(counts), *values.shape[:-1], counts.max()))
+        for period, count in enumerate(counts):
+            table[period, ..., :count] = values[..., self.load.pieces(period)]
+        return table
+
+    def _reach_mw(self) -> float:
+        capacity = self.outages.capacity_mw
+        losses = [
+            np.reshape(self.stack.outages(u, capacity[u]), (-1, 2)).T for u in self.stack.members
+        ]
+        mean, square = (sum(float(lost**n @ p) for lost, p in losses) for n in (1, 2))
+        largest = sorted((float(lost.max(initial=0.0)) for lost, _ in losses), reverse=True)
+        return min(sum(largest), mean + TAIL_DEVIATIONS * math.sqrt(square) + sum(largest[:6]))
+
+    def _program(self) -> tuple[float, list[Line]]:
+        """The merit order's cost is the first price x the energy, plus each rise in price x the
+        energy still unserved there. Only the steps where the price changes need reading."""
+        weights, capacity = self.weights, self.outages.capacity_mw
+        steps = [
+            (unit, capacity[unit], 0.0)
+            for unit in sorted(self.stack.members, key=capacity.__getitem__)
+        ]
+        if weights.production_cost:
+            steps = [
+                (u, mw, weights.production_cost * price) for u, mw, price in self.stack.merit_order
+            ]
+        rises = (
+            np.diff([price for _, _, price in steps], append=weights.eue_mwh)
+            if steps
+            else [weights.eue_mwh]
+        )
+        reads = [k for k, rise in enumerate(rises) if rise or k == len(rises) - 1]
+        spans, stops = [], dict.fromkeys(self.stack.members, len(reads))
+        for k, (unit, mw, _) in reversed(list(enumerate(steps))):
+            first = int(np.searchsorted(reads, k))
+            spans.append((first, stops[unit], unit, mw))
+            stops[unit] = first
+
+        def lines(spans: list[Span], first: int, stop: int, depth: int) -> Iterator[Line]:
+            yield from ((ADD, depth, u, mw) for a, b, u, mw in spans if a <= first and stop <= b)
+            partly = [
+                s for s in spans if s[0] < stop and first < s[1] and (first < s[0] or s[1] < stop)
+            ]
+            if stop - first == 1:
+                yield READ, depth, 0, float(rises[reads[first]])
+            else:
+                yield COPY, depth + 1, 0, 0.0
+                yield from lines(partly, first, (first + stop) // 2, depth + 1)
+                yield from lines(partly, (first + stop) // 2, stop, depth)
+
+        held = [span for span in reversed(spans) if span[0] < span[1]]
+        return steps[0][2] if steps else 0.0, list(lines(held, 0, len(reads), 0))
+
+    def _shavers(self) -> Shavers:
+        order, periods = shaving_order(self.instance), self.rules.periods
+        units, curve = (
+            [self.instance.units[i] for i in order],
+            price_curve(self.instance, self.stack),
+        )
+        limits = [energy_limits_mwh(self.instance, i) for i in order]
+        return Shavers(
+            unit=np.array(order, dtype=np.int64),
+            firm_share=np.array([firm_share(unit) for unit in units]),
+            pump_share=np.array(
+                [u.storage.pump_mw / (u.capacity_mw or 1) if u.storage else 0.0 for u in units]
+            ),
+            efficiency=np.array(
+                [unit.storage.efficiency if unit.storage else 0.0 for unit in units]
+            ),
+            price=self.weights.production_cost
+            * np.array([u.marginal_cost_per_mwh or 0.0 for u in units]),
+            energy_mwh=np.reshape(limits, (-1, periods)).T.copy(),
+            settled_mw=self.outages.available_mw()[order].T.copy(),
+            curve_mw=curve.up_to_mw,
+            curve_price=curve.price,
+        )
+
+    def _keys(self) -> tuple[Keys, Keys]:
+        """Random keys whose sum names what is out. Units that are alike share theirs, so that a
+        period is computed once for all of them; but not a unit whose own tasks might overlap."""
+        outages, count, kinds = self.outages, Counter(self.outages.unit_of.tolist()), []
+        rank: dict[int, list[tuple[float, float]]] = {}
+        for step in self.stack.merit_order if self.weights.production_cost else ():
+            rank.setdefault(step.unit, []).append((step.up_to_mw, step.price))
+        for unit, lost_mw in zip(outages.unit_of.tolist(), outages.lost_mw, strict=True):
+            alone = count[unit] > 1 or unit not in self.stack.states
+            data = (
+                outages.available_mw()[unit].tolist(),
+                self.stack.states.get(unit),
+                rank.get(unit),
+            )
+            kinds.append(repr((unit if alone else None, lost_mw, data)))
+        distinct, kind = np.unique(kinds, return_inverse=True)
+        random = np.random.default_rng(0).integers(
+            2**64, size=len(distinct) + self.rules.periods, dtype=np.uint64
+        )
+        return random[kind], random[len(distinct) :].copy()

@@ -1,0 +1,1 @@
+"""Probabilistic production costing, and thermal maintenance judged by it."""

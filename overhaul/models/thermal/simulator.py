@@ -1,0 +1,131 @@
+"""Probabilistic simulation of a year's operation, given the capacity in service in each period."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from overhaul.models.schema import Instance
+from overhaul.models.thermal import cumulants
+from overhaul.models.thermal.convolution import Rounding, after_each_step, whole_system
+from overhaul.models.thermal.load import Load, price_curve, shaved_mw
+from overhaul.models.thermal.stack import Floats, Stack, shaves_peaks
+
+
+@dataclass(frozen=True)
+class Production:
+    """Expected values in each piece of the horizon, by unit, renewable or contract."""
+
+    power_mw: dict[str, Floats]
+    cost_per_hour: dict[str, Floats]
+
+
+def shaving_order(instance: Instance) -> list[int]:
+    """Energy-limited units as they are listed, and then storage."""
+    units = [i for i, unit in enumerate(instance.units) if shaves_peaks(unit)]
+    return sorted(units, key=lambda i: instance.units[i].storage is not None)
+
+
+def energy_limits_mwh(instance: Instance, unit: int) -> Floats:
+    limit = instance.units[unit].energy_limit_mwh
+    return instance.need_horizon().per_period(np.inf if limit is None else limit)
+
+
+class Simulation:
+    def __init__(self, instance: Instance, stack: Stack, load: Load, available_mw: Floats) -> None:
+        """`available_mw` is [unit, period], after maintenance."""
+        self.instance, self.stack, self.load, self.available_mw = (
+            instance,
+            stack,
+            load,
+            available_mw,
+        )
+        self.left_mw, self.shaved_mw = load.net_mw.copy(), {}
+        prices = price_curve(instance, stack)
+        for i in shaving_order(instance):
+            unit, output, limits = (
+                instance.units[i],
+                np.zeros(self.left_mw.shape),
+                energy_limits_mwh(instance, i),
+            )
+            shares = available_mw[i] / (unit.capacity_mw or 1.0)
+            for t, level in np.ndindex(len(shares), len(load.chance)):
+                at = load.pieces(t)
+                output[level, at] = shaved_mw(
+                    unit, shares[t], limits[t], self.left_mw[level, at], load.hours[at], prices
+                )
+            self.left_mw -= output
+            self.shaved_mw[unit.name] = load.chance @ output
+
+    @cached_property
+    def _alike(self) -> list[tuple[Floats, NDArray[np.int64]]]:
+        """Each distinct set of units in service, with the pieces that it holds in."""
+        periods = defaultdict(list)
+        for t, column in enumerate(self.available_mw[self.stack.members].T):
+            periods[column.tobytes()].append(t)
+        period_of = np.repeat(np.arange(len(self.load.edges) - 1), np.diff(self.load.edges))
+        return [
+            (self.available_mw[:, ts[0]], np.flatnonzero(np.isin(period_of, ts)))
+            for ts in periods.values()
+        ]
+
+    def reliability(self, rounding: Rounding = float) -> tuple[Floats, Floats]:
+        """Each piece's probability of lost load, and its expected unserved MW."""
+        lolp, short_mw = np.zeros((2, len(self.load.hours)))
+        for available_mw, pieces in self._alike:
+            table = whole_system(self.stack, available_mw, rounding)
+            lolp[pieces], short_mw[pieces] = self.load.chance @ np.array(
+                table.shortfall(self.left_mw[:, pieces])
+            )
+        return lolp, short_mw
+
+    def grid_errors(self, lole_hours: float, eue_mwh: float) -> tuple[float, float]:
+        """The most that either can be off: the truth lies between rounding outages down and up."""
+        if self.stack.is_exact:
+            return 0.0, 0.0
+        ends = (
+            np.array([self.reliability(rounding) for rounding in (math.floor, math.ceil)])
+            @ self.load.hours
+        )
+        errors = np.abs(ends - [lole_hours, eue_mwh]).max(axis=0)
+        return float(errors[0]), float(errors[1])
+
+    def production(self) -> Production:
+        """A segment makes what was unserved before it, less what is unserved after it."""
+        instance, load = self.instance, self.load
+        power, cost = np.zeros((2, len(instance.units), len(load.hours)))
+        for available_mw, pieces in self._alike:
+            left_mw = self.left_mw[:, pieces]
+            short_mw = load.chance @ left_mw
+            for step, table in zip(
+                self.stack.merit_order, after_each_step(self.stack, available_mw), strict=True
+            ):
+                before, short_mw = short_mw, load.chance @ table.shortfall(left_mw)[1]
+                power[step.unit, pieces] += before - short_mw
+                cost[step.unit, pieces] += step.price * (before - short_mw)
+        for i, unit in enumerate(instance.units):
+            if unit.name in self.shaved_mw:
+                power[i] = self.shaved_mw[unit.name]
+                cost[i] = np.maximum(power[i], 0.0) * (unit.marginal_cost_per_mwh or 0.0)
+        names = [unit.name for unit in instance.units]
+        costs = dict(zip(names, cost, strict=True))
+        for contract in instance.contracts:
+            price = np.repeat(
+                instance.need_horizon().per_period(contract.price_per_mwh), np.diff(load.edges)
+            )
+            costs[contract.name] = price * load.supplied_mw[contract.name]
+        return Production(dict(zip(names, power, strict=True)) | load.supplied_mw, costs)
+
+    def by_cumulants(self) -> Floats:
+        """The year's hours of lost load, unserved MWh and the merit order's cost, by eq. 17."""
+        load, total = self.load, np.zeros(3)
+        for t, available_mw in enumerate(self.available_mw.T):
+            at = load.pieces(t)
+            hours = np.outer(load.chance, load.hours[at]).ravel()
+            total += cumulants.period_figures(
+                self.stack, available_mw, self.left_mw[:, at].ravel(), hours
+            )
+        return total

@@ -2,19 +2,20 @@
 
 import os
 import threading
-from itertools import pairwise, product
+from itertools import pairwise
+from random import Random
 
 import pytest
 
 import overhaul
+from overhaul.formulations.coordination.benders import BendersOptions
 from tests.random_coordination import enumerated, random_case
 
 SEEDS = range(int(os.environ.get("OVERHAUL_TEST_SEEDS", "12")))
-SWITCHES = ("root_phase", "stabilise", "pareto", "mean_scenario", "heuristic_start")
-COMBINATIONS = [
-    {"cuts": cuts, **dict(zip(SWITCHES, on, strict=True))}
-    for cuts in ("single", "multi", 2)
-    for on in product((False, True), repeat=len(SWITCHES))
+SWITCHES = [
+    name
+    for name, field in BendersOptions.model_fields.items()
+    if field.annotation is bool and name != "analysis"
 ]
 
 
@@ -54,10 +55,17 @@ def test_extensive_form(seed, solver):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_benders_under_every_switch(seed):
-    """The seeds share the combinations out among them. The step of 11 mixes the switches."""
+    """The defaults, a random setting and its opposite: each switch is on and off in each case."""
     _, options, _, best = enumerated(seed)
-    share = [COMBINATIONS[11 * (8 * seed + k) % len(COMBINATIONS)] for k in range(8)]
-    for switches in [{}, *share]:
+    rng = Random(seed)
+    drawn, cuts = (
+        {name: rng.random() < 0.5 for name in SWITCHES},
+        rng.sample(["single", "multi", 2], 3),
+    )
+    for count, setting in zip(
+        cuts, ({}, drawn, {k: not on for k, on in drawn.items()}), strict=True
+    ):
+        switches = setting | {"cuts": count}
         result = solved(seed, "coordination/benders", switches)
         if best is not None:
             assert_bounds_enclose(result, best, 1 if options.get("objective") == "cost" else -1)

@@ -11,12 +11,17 @@ from overhaul.models.validation import validate
 # `generate(settings) -> Instance`.
 _GENERATORS = {
     "gms-random": "overhaul.instances.generators.gms",
+    "thermal-random": "overhaul.instances.generators.thermal",
     "cascade": "overhaul.instances.generators.cascade",
     "coordination-random": "overhaul.instances.generators.coordination",
 }
 
+# Published systems that are built in code, by modules of the same form.
+_SYSTEMS = {"rts79": "overhaul.instances.rts79"}
+
 # Cases too large to store as files.
 GENERATED_CASES = {
+    "rts79": "rts79",
     "cascade-week": "cascade:hours=168",
     "cascade-year": "cascade:hours=8760,end=start",
     "coordination-small": "coordination-random:size=small,scenarios=10",
@@ -53,6 +58,6 @@ def generate(spec: str) -> Instance:
         if not equals or key in settings:
             raise InputError(Fault(f"got {pair!r}; expected KEY=VALUE, each key once", name))
         settings[key] = value
-    module = import_module(_GENERATORS[name])
+    module = import_module((_GENERATORS | _SYSTEMS)[name])
     instance: Instance = module.generate(validate(module.Settings, settings, prefix=f"{name}: "))
     return instance

@@ -1,6 +1,6 @@
 """Generating units, the demand that they serve, and the economics."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -15,26 +15,8 @@ from overhaul.models.schema.fields import (
     Section,
 )
 from overhaul.models.schema.hydro import Machine
+from overhaul.models.schema.lifetime import Component
 from overhaul.models.schema.supply import DeratedState, Segment, Storage
-
-
-class Lifetime(Section):
-    """The law of a component's time to failure."""
-
-    law: Literal["weibull"]
-    shape: Positive
-    scale_years: Positive
-
-
-class Component(Section):
-    """A part of a unit that ages."""
-
-    name: Name
-    lifetime: Lifetime | None = None
-    preventive_cost: NonNegative | None = None
-    """The cost of renewing it before it fails."""
-    failure_cost: NonNegative | None = None
-    """The whole cost of renewing it after a failure."""
 
 
 class Unit(Section):
@@ -66,6 +48,8 @@ class Unit(Section):
             raise ValueError(f"its segments go up to {tops}; expected them to rise to capacity_mw")
         if capacity and any(state.derating_mw > capacity for state in self.derated_states):
             raise ValueError(f"a derated state loses more than its capacity, {capacity:g} MW")
+        if tops and (self.storage or self.energy_limit_mwh is not None):
+            raise ValueError("it shaves peaks at one price; expected no segments")
         heat_rates = any(segment.heat_rate_mmbtu_per_mwh for segment in self.segments)
         if heat_rates and self.fuel_price_per_mmbtu is None:
             raise ValueError("its segments have heat rates; expected fuel_price_per_mmbtu too")

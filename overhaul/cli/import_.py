@@ -10,18 +10,32 @@ from overhaul.cli.output import printable
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(title="kinds", metavar="KIND", required=True)
     _add_shop(_add_kind(kinds, "shop", "a SHOP model, in YAML or ASCII"))
+    rts = _add_kind(kinds, "rts-gmlc", "the RTS-GMLC test system", folder=True)
+    rts.set_defaults(convert=_convert_rts_gmlc)
 
 
 def _add_kind(
-    kinds: "argparse._SubParsersAction[argparse.ArgumentParser]", name: str, summary: str
+    kinds: "argparse._SubParsersAction[argparse.ArgumentParser]",
+    name: str,
+    summary: str,
+    *,
+    folder: bool = False,
 ) -> argparse.ArgumentParser:
     """A kind sets `convert`, which turns the arguments into an instance and notes."""
     parser = kinds.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-    parser.add_argument("files", nargs="+", metavar="FILE", help="later files overlay earlier ones")
+    if folder:
+        parser.add_argument(
+            "files", nargs=1, metavar="FOLDER", help="holds the files, at any depth"
+        )
+    else:
+        parser.add_argument(
+            "files", nargs="+", metavar="FILE", help="later files overlay earlier ones"
+        )
     parser.add_argument(
         "-o", "--output", required=True, metavar="INSTANCE", help="the .yaml or .json file to write"
     )
-    parser.add_argument("--name", help="the instance's name (default: that of the first file)")
+    default = name if folder else "that of the first file"
+    parser.add_argument("--name", help=f"the instance's name (default: {default})")
     return parser
 
 
@@ -49,6 +63,12 @@ def _convert_shop(args: argparse.Namespace) -> tuple[object, tuple[str, ...]]:
     return import_shop(args.files, **{f.name: getattr(args, f.name) for f in fields(ShopOptions)})
 
 
+def _convert_rts_gmlc(args: argparse.Namespace) -> tuple[object, tuple[str, ...]]:
+    from overhaul.instances.rts_gmlc import import_rts_gmlc
+
+    return import_rts_gmlc(args.files[0], name=args.name)
+
+
 def run(args: argparse.Namespace) -> int:
     from pathlib import Path
 
@@ -69,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
         "periods": instance.horizon.periods,
         **{
             name: len(getattr(instance, name))
-            for name in ("reservoirs", "plants", "units", "pumps")
+            for name in ("reservoirs", "plants", "units", "pumps", "tasks")
         },
     }
     listed = ", ".join(

@@ -34,7 +34,7 @@ class OutageTable:
         np.multiply(old, 1 - sum(p for _, p in shifts), out=new[: len(old)])
         for shift, p in shifts:
             new[shift : shift + len(old)] += p * old
-        if len(new) > 4096 and new[-1] < NEGLIGIBLE:
+        if len(new) > 512 and new[-1] < NEGLIGIBLE:
             new = new[: len(new) - int(np.argmax(new[::-1] >= NEGLIGIBLE))]
         return OutageTable(self.grid_mw, self.loaded_mw + mw, new)
 

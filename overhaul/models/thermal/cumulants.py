@@ -18,7 +18,10 @@ def from_moments(m1: float, m2: float, m3: float, m4: float) -> Cumulants:
 def gram_charlier(
     k1: float, k2: float, k3: float, k4: float, capacity_mw: float
 ) -> tuple[float, float]:
-    """The equivalent load curve at a capacity (eq. 17), and its integral beyond it, in MW."""
+    """The equivalent load curve at a capacity (eq. 17), and its integral beyond it, in MW.
+
+    The series is no true law: in the tail, both can be negative.
+    """
     if k2 <= 1e-12:
         return (1.0, k1 - capacity_mw) if k1 > capacity_mw else (0.0, 0.0)
     sigma = math.sqrt(k2)
@@ -27,7 +30,7 @@ def gram_charlier(
     h2, h3, h4, h5 = z * z - 1, z**3 - 3 * z, z**4 - 6 * z * z + 3, z**5 - 10 * z**3 + 15 * z
     curve = tail + density * (skew / 6 * h2 + kurtosis / 24 * h3 + skew**2 / 72 * h5)
     beyond = density * (1 + skew / 6 * z + kurtosis / 24 * h2 + skew**2 / 72 * h4) - z * tail
-    return min(max(curve, 0.0), 1.0), max(sigma * beyond, 0.0)
+    return curve, sigma * beyond
 
 
 def period_figures(

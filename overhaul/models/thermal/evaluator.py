@@ -1,7 +1,7 @@
 """Thermal maintenance under forced outages: the problem and its evaluator."""
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from overhaul.models.thermal.load import Load, read_load
 from overhaul.models.thermal.simulator import Simulation
 from overhaul.models.thermal.stack import Floats, has_costs, read_stack
 
+MOST_HOURS = 1_000_000  # each is simulated
 SOFTENED_RULES = {"resource", "exclusion", "units_out", "mw_out", "reserve"}
 
 
@@ -32,6 +33,8 @@ class ThermalOptions(Options):
     """The step of the outage tables. By default the coarsest that is exact, within reason."""
     load_uncertainty: Annotated[Fraction, Field(le=1 / 3)] | None = None
     """In place of the instance's."""
+    costing: bool = True
+    """False skips production costing, which takes most of the time, and gives reliability alone."""
     soften: bool = False
     """Where no plan keeps every limit, widen the limits as little as possible and report it."""
 
@@ -49,7 +52,7 @@ def objective_of(instance: Instance, options: ThermalOptions) -> str:
     if options.objective is not None:
         return options.objective
     priced = instance.demand is not None and instance.demand.unserved_cost_per_mwh is not None
-    return "cost" if priced and all(map(has_costs, instance.units)) else "lole"
+    return "cost" if options.costing and priced and all(map(has_costs, instance.units)) else "lole"
 
 
 def weights_of(instance: Instance, options: ThermalOptions) -> Weights:
@@ -68,7 +71,11 @@ def weights_of(instance: Instance, options: ThermalOptions) -> Weights:
 def _missing(instance: Instance, options: ThermalOptions) -> Iterator[Fault]:
     yield from missing_sections(instance, "thermal", "horizon", "units", "demand")
     yield from missing_unit_field(instance, "thermal", "capacity_mw")
+    if instance.horizon and (hours := instance.horizon.hours().sum()) > MOST_HOURS:
+        yield Fault(f"lasts {hours:g} hours; expected at most {MOST_HOURS:,}", "horizon")
     if options.objective in ("cost", "production_cost"):
+        if not options.costing:
+            yield Fault(f"got false; the {options.objective} objective needs it", "options.costing")
         if lacking := [unit.name for unit in instance.units if not has_costs(unit)]:
             words = (
                 f"missing for {', '.join(lacking[:5])}; {options.objective} needs it, or segments"
@@ -80,12 +87,23 @@ def _missing(instance: Instance, options: ThermalOptions) -> Iterator[Fault]:
 
 
 def _months(instance: Instance, load: Load) -> tuple[list[str], NDArray[np.int64]]:
-    """The months' names and first pieces. Without a start, a common year begins with the horizon."""
-    start = instance.need_horizon().start
-    origin = np.datetime64((start or datetime(2001, 1, 1)).replace(tzinfo=None), "h")
-    months = np.arange(origin.astype("M8[M]"), (origin + load.hour[-1]).astype("M8[M]") + 1)
-    firsts = np.searchsorted(load.hour, (months.astype("M8[h]") - origin).astype(int))
-    return [str(month) if start else str(k) for k, month in enumerate(months, 1)], firsts
+    """The local months' names and first pieces. Without a start, a common year begins at once."""
+    horizon = instance.need_horizon()
+    start = horizon.edge_times()[0] if horizon.start else datetime(2001, 1, 1)
+    begins = np.cumsum(load.hours) - load.hours
+    names, firsts, first = [], [], 0
+    year, month = start.year, start.month
+    while first < len(begins):
+        names.append(f"{year:04}-{month:02}" if horizon.start else str(len(names) + 1))
+        firsts.append(first)
+        year, month = year + month // 12, month % 12 + 1
+        # Times of one zone subtract by the clock, so the offsets are taken off by hand.
+        end = datetime(year, month, 1, tzinfo=start.tzinfo)
+        elapsed = (
+            end - start - (end.utcoffset() or timedelta()) + (start.utcoffset() or timedelta())
+        )
+        first = int(np.searchsorted(begins, elapsed / timedelta(hours=1) - 1e-6))
+    return names, np.array(firsts)
 
 
 def _evaluate(
@@ -113,7 +131,7 @@ def _evaluate(
     metrics |= {"lole_hours_grid_error": errors[0], "eue_mwh_grid_error": errors[1]}
     series: dict[str, Any] = {"hours": np.ones(len(lolp)), "lole_hours": lolp, "eue_mwh": short_mw}
     merit_cost = 0.0
-    if all(map(has_costs, instance.units)):
+    if options.costing and all(map(has_costs, instance.units)):
         production = simulation.production()
         total: Floats = np.sum(list(production.cost_per_hour.values()), axis=0)
         metrics["production_cost"] = float(total @ load.hours)
@@ -154,6 +172,8 @@ def _evaluate(
     softened = [v for v in found.violations if options.soften and v.rule in SOFTENED_RULES]
     weights = weights_of(instance, options)._asdict()
     notes = ["No plan was given, so no task is under way."] if decisions is None else []
+    if instance.need_demand().hourly_mw is None:
+        notes.append("There is no hourly load, so each period's peak lasts all of it.")
     if options.objective is None:
         notes.append(f"The objective is {objective_of(instance, options)}.")
     return Evaluation(

@@ -34,12 +34,13 @@ class Load:
 def read_load(instance: Instance, uncertainty: float | None) -> Load:
     horizon, demand = instance.need_horizon(), instance.need_demand()
     ends = horizon.edges_hours().round(9)
-    cuts = np.union1d(ends, np.arange(np.ceil(ends[-1])))
+    cuts = np.insert(np.arange(np.ceil(ends[-1]) + 1), np.ceil(ends).astype(int), ends)[:-1]
+    cuts = cuts[np.diff(cuts, prepend=-1) > 0]
     hour, hours, edges = cuts[:-1].astype(np.int64), np.diff(cuts), np.searchsorted(cuts, ends)
     if demand.hourly_mw is None:
         forecast = np.repeat(instance.peaks_mw(), np.diff(edges))
     else:
-        forecast = np.array(demand.hourly_mw)[hour]
+        forecast = np.fromiter(demand.hourly_mw, float, len(demand.hourly_mw))[hour]
     spread = demand.load_uncertainty if uncertainty is None else uncertainty
     chance = SEVEN_STEPS if spread else np.ones(1)
     gross = np.outer(1 + spread * (np.arange(len(chance)) - len(chance) // 2), forecast)

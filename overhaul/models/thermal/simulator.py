@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,8 +45,11 @@ class Simulation:
             available_mw,
         )
         self.left_mw, self.shaved_mw = load.net_mw.copy(), {}
+        shavers = shaving_order(instance)
+        if not shavers:
+            return
         prices = price_curve(instance, stack)
-        for i in shaving_order(instance):
+        for i in shavers:
             unit, output, limits = (
                 instance.units[i],
                 np.zeros(self.left_mw.shape),
@@ -66,9 +70,9 @@ class Simulation:
         periods = defaultdict(list)
         for t, column in enumerate(self.available_mw[self.stack.members].T):
             periods[column.tobytes()].append(t)
-        period_of = np.repeat(np.arange(len(self.load.edges) - 1), np.diff(self.load.edges))
+        pieces = [np.arange(first, stop) for first, stop in pairwise(self.load.edges.tolist())]
         return [
-            (self.available_mw[:, ts[0]], np.flatnonzero(np.isin(period_of, ts)))
+            (self.available_mw[:, ts[0]], np.concatenate([pieces[t] for t in ts]))
             for ts in periods.values()
         ]
 

@@ -104,12 +104,14 @@ def _merit_order(units: dict[int, Unit]) -> list[Step]:
             Step(i, s.up_to_mw, s.heat_rate_mmbtu_per_mwh * fuel + s.cost_per_mwh)
             for s in unit.segments
         ] or [Step(i, unit.capacity_mw or 0.0, unit.marginal_cost_per_mwh or 0.0)]
-        tops = np.array([0.0, *(step.up_to_mw for step in steps)])
-        costs = np.cumsum([0.0, *(np.diff(tops) * [step.price for step in steps])])
         first, rank = 0, -math.inf
         while first < len(steps):
-            means = (costs[first + 1 :] - costs[first]) / (tops[first + 1 :] - tops[first])
-            last, rank = first + 1 + int(means.argmin()), max(rank, round(float(means.min()), 9))
+            below_mw = mw = steps[first - 1].up_to_mw if first else 0.0
+            cost, means = 0.0, []
+            for step in steps[first:]:
+                cost, mw = cost + (step.up_to_mw - mw) * step.price, step.up_to_mw
+                means.append(cost / (mw - below_mw))
+            last, rank = first + 1 + means.index(min(means)), max(rank, round(min(means), 9))
             ranked += [(rank, step) for step in steps[first:last]]
             first = last
     return [step for _, step in sorted(ranked)]

@@ -71,6 +71,12 @@ def test_benders_under_every_switch(seed):
             assert_bounds_enclose(result, best, 1 if options.get("objective") == "cost" else -1)
 
 
+def test_a_plan_tried_before_the_root_phase_may_come_back():
+    """Its cut is slack at the root, yet the master needs it again to close the gap."""
+    switches = dict.fromkeys(SWITCHES, False) | {"cuts": 2, "root_phase": True, "stabilise": True}
+    solved(37, "coordination/benders", switches)
+
+
 def test_the_cases_cover_what_they_should():
     cases = [enumerated(seed) for seed in SEEDS]
     assert any(best is None for *_, best in cases)

@@ -28,6 +28,7 @@ _COMMANDS = {
     "bench": "bench",
     "import": "import_",
     "series": "series",
+    "fit": "fit",
     "schema": "schema",
 }
 _FAILED, _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 1, 2, 130, 141

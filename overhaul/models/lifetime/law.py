@@ -55,13 +55,14 @@ class Law:
         edges, totals = self._panels(discount_per_hour)
         ends = np.minimum(_ages(t), edges[-1])
         panel = np.searchsorted(edges, ends, side="right") - 1
-        return totals[panel] + self._quadrature(edges[panel], ends, discount_per_hour)
+        total: Array = totals[panel] + self._quadrature(edges[panel], ends, discount_per_hour)
+        return total
 
     def quantile(self, p: ArrayLike) -> Array:
         """The age by which the share `p` has failed."""
         shares = np.asarray(p, dtype=float)
         if not np.all((shares >= 0) & (shares <= 1)):
-            raise InputError(f"got the probability {p}; expected it from 0 to 1")
+            raise InputError(f"got the probability {shares}; expected it from 0 to 1")
         with np.errstate(divide="ignore"):
             return self.age_at(-np.log1p(-shares))
 
@@ -104,7 +105,8 @@ class Law:
         half = (end - start) / 2
         ages = start[..., None] + half[..., None] * (_NODES + 1)
         with np.errstate(over="ignore"):
-            return half * (np.exp(-self.cumulative_hazard(ages) - discount * ages) @ _WEIGHTS)
+            heights = np.exp(-self.cumulative_hazard(ages) - discount * ages) @ _WEIGHTS
+            return half * np.where(half > 0, heights, 0)  # a negative discount may overflow
 
 
 def law_of(spec: Lifetime, load_factor: float = 1.0) -> Law:

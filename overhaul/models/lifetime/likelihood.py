@@ -1,0 +1,172 @@
+"""One law fitted by maximum likelihood, with proportional hazards.
+
+The search runs on a problem of unit size: ages in mean ages at failure, covariates in standard
+deviations, and logarithms of parameters that are nearly independent.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from overhaul.errors import InputError
+from overhaul.models.lifetime.baselines import Array, Baseline, Gamma, GompertzMakeham, Weibull
+from overhaul.models.lifetime.records import Records
+from overhaul.models.schema.lifetime import Lifetime
+
+_STEP = 1e-4
+_LIMIT = 25.0
+# A standard error beyond this, on the unit problem, means a likelihood that is flat: the search
+# has run towards 0 or infinity and stopped where it no longer gained.
+_FLAT = 10.0
+
+
+class Estimate(NamedTuple):
+    value: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    law: str
+    log_likelihood: float
+    """Of densities per year."""
+    aic: float
+    parameters: dict[str, Estimate]
+    coefficients: dict[str, Estimate]
+    """The logarithm of the hazard ratio, for one unit more of each covariate."""
+    lifetime: Lifetime
+    """The fitted law for an instance, with each covariate at its reference."""
+
+
+class _Family(NamedTuple):
+    fields: tuple[str, ...]
+    baseline: Callable[..., Baseline]
+    logs: Callable[[Array], Any]
+    """From the searched values to the logarithms of the fields."""
+    start: Callable[[float], list[float]]
+    """From the logarithm of the mean hazard to the first searched values."""
+
+
+def _gompertz_logs(x: Array) -> list[float]:
+    return [x[0] - np.exp(x[1]), *x[1:]]  # x[0] is the log hazard at age 1, not at age 0
+
+
+_SHAPED, _GOMPERTZ = ("shape", "scale_years"), ("rate_per_year", "growth_per_year")
+FAMILIES = {
+    "exponential": _Family(_GOMPERTZ[:1], lambda rate: Weibull(1, 1 / rate), list, lambda h: [h]),
+    "weibull": _Family(_SHAPED, Weibull, list, lambda h: [0, -h]),
+    "gamma": _Family(_SHAPED, Gamma, lambda x: [x[0], x[1] - x[0]], lambda h: [0, -h]),
+    "gompertz": _Family(_GOMPERTZ, GompertzMakeham, _gompertz_logs, lambda h: [h, 0]),
+    "gompertz-makeham": _Family(
+        (*_GOMPERTZ, "background_per_year"),
+        GompertzMakeham,
+        _gompertz_logs,
+        lambda h: [h, 1, h - 1.5],
+    ),
+}
+
+
+def fit_law(records: Records, law: str, z: float) -> Fit:
+    """Limits are `z` standard errors wide. Raises InputError if the data do not fix the law."""
+    family, failed = FAMILIES[law], records.failed
+    size, failures = len(family.fields), int(failed.sum())
+    names = [*family.fields, *(f"the coefficient of {name!r}" for name in records.covariates)]
+    distinct = len(np.unique(records.age_years[failed]))
+    if distinct < size:
+        raise InputError(f"needs failures at {size} different ages or more; got {distinct}")
+    if failures < len(names):
+        raise InputError(f"needs at least {len(names)} failures, one a parameter; got {failures}")
+
+    unit_years = float(records.age_years[failed].mean())
+    age, entry = records.age_years / unit_years, records.entry_years / unit_years
+    references = {name: _reference(values) for name, values in records.covariates.items()}
+    design = np.empty((len(age), len(references)))
+    spreads = np.array([values.std() for values in records.covariates.values()])
+    for i, (name, values) in enumerate(records.covariates.items()):
+        design[:, i] = (values - references[name]) / spreads[i]
+    late = entry > 0
+
+    def loss(x: Array) -> float:
+        """Minus the log-likelihood, for each failure."""
+        if not np.abs(x).max() < _LIMIT:
+            return math.inf
+        baseline, log_risk = family.baseline(*np.exp(family.logs(x[:size]))), design @ x[size:]
+        exposure = baseline.cumulative(age)
+        exposure[late] -= baseline.cumulative(entry[late])
+        log_hazards = np.log(baseline.hazard(age[failed])) + log_risk[failed]
+        value = float(np.exp(log_risk) @ exposure - log_hazards.sum()) / failures
+        return value if math.isfinite(value) else math.inf
+
+    start = family.start(math.log(failures / (age - entry).sum())) + [0.0] * len(references)
+    with np.errstate(all="ignore"):
+        x = optimize.minimize(loss, start, method="BFGS", jac="3-point", tol=1e-8).x
+        covariance = _covariance(lambda at: failures * loss(at), x, names)
+        log_likelihood = -failures * (loss(x) + math.log(unit_years))
+
+    jacobian = optimize.approx_fprime(x[:size], lambda at: np.array(family.logs(at)))
+    jacobian = jacobian.reshape(size, size)
+    log_errors = np.sqrt(np.diag(jacobian @ covariance[:size, :size] @ jacobian.T))
+    parameters = {}
+    for field, log, error in zip(family.fields, family.logs(x[:size]), log_errors, strict=True):
+        years = {"shape": 1.0, "scale_years": unit_years}.get(field, 1 / unit_years)
+        with np.errstate(over="ignore"):
+            limits = years * np.exp(log + z * error * np.array([0, -1, 1]))
+        parameters[field] = Estimate(*limits.tolist())
+    errors = np.sqrt(np.diag(covariance))[size:] / spreads
+    coefficients = {
+        name: Estimate(float(value), float(value - z * error), float(value + z * error))
+        for name, value, error in zip(references, x[size:] / spreads, errors, strict=True)
+    }
+    lifetime = Lifetime.model_validate(
+        {
+            "law": "gompertz-makeham" if law == "gompertz" else law,
+            **{field: rounded(estimate.value) for field, estimate in parameters.items()},
+            "covariates": [
+                {
+                    "name": name,
+                    "coefficient": rounded(coefficients[name].value),
+                    "value": reference,
+                    "reference": reference,
+                }
+                for name, reference in references.items()
+            ],
+        }
+    )
+    aic = 2 * (len(names) - log_likelihood)
+    return Fit(law, log_likelihood, aic, parameters, coefficients, lifetime)
+
+
+def rounded(value: float) -> float:
+    return float(f"{value:.8g}")
+
+
+def _reference(values: Array) -> float:
+    return 0.0 if np.isin(values, (0, 1)).all() else rounded(values.mean())
+
+
+def _covariance(loss: Callable[[Array], float], x: Array, names: list[str]) -> Array:
+    """The inverse of the observed information, once `x` is shown to be a strict minimum."""
+    steps = _STEP * np.eye(len(x))
+    gradient = np.array([loss(x + a / 10) - loss(x - a / 10) for a in steps]) / (_STEP / 5)
+    information = np.empty_like(steps)
+    for i, a in enumerate(steps):
+        for j, b in enumerate(steps[: i + 1]):
+            change = loss(x + a + b) - loss(x + a - b) - loss(x - a + b) + loss(x - a - b)
+            information[i, j] = information[j, i] = change / (2 * _STEP) ** 2
+    if np.isfinite(information).all():
+        curvatures, directions = np.linalg.eigh(information)
+        if curvatures[0] < _FLAT**-2:
+            loose = int(np.abs(directions[:, 0]).argmax())
+            end = "0" if x[loose] < 0 else "infinity"
+            if names[loose].startswith("the coefficient"):
+                end = "infinity, as when a group has no failures"
+            raise InputError(f"the data do not determine {names[loose]}, which tends to {end}")
+        covariance = np.asarray(np.linalg.inv(information), dtype=float)
+        if gradient @ covariance @ gradient < 1e-4:  # within 0.01 standard errors of the top
+            return covariance
+    raise InputError("no maximum of the likelihood was found at finite parameters")

@@ -26,18 +26,28 @@ _STOPPED = (_Status.kTimeLimit, _Status.kInterrupt)
 _WATCHED_NONZEROS = 20_000
 _COMPLETION_NODES = 500
 _DEVEX = 1
+_SCALE_BY_LARGEST = 4
 
 
 class HighsProgram:
     """A program that lives in HiGHS. Edits keep the basis, so LP re-solves start warm.
 
     Use each one from one thread at a time. `values` and the duals are those of the last solve.
+    `brief` suits an LP that is solved very often: it pivots cheaply, and heeds the time limit
+    but no cancel while it runs, so that threads never wait for each other in Python.
     """
 
-    def __init__(self, program: LinearProgram) -> None:
+    def __init__(self, program: LinearProgram, *, brief: bool = False) -> None:
         self._highs: Any = highspy.Highs()
         self._options: dict[str, Any] = {}
         self._set(output_flag=False)
+        self._brief = brief
+        if brief:
+            # Steepest-edge weights would be computed afresh for each basis, at more cost than the
+            # few pivots to come. HiGHS reads the choice once, so it must precede the first solve.
+            self._set(
+                simplex_dual_edge_weight_strategy=_DEVEX, simplex_scale_strategy=_SCALE_BY_LARGEST
+            )
         self._maximize = program.maximize
         self._offset = float(program.offset)
         self._integers = np.flatnonzero(program.integrality).astype(np.int32)
@@ -116,8 +126,6 @@ class HighsProgram:
         return basis if basis.valid else None
 
     def restore(self, basis: Any) -> None:
-        # Steepest-edge weights would be computed afresh, at more cost than the few pivots to come.
-        self._set(simplex_dual_edge_weight_strategy=_DEVEX)
         _check(self._highs.setBasis(basis), "the basis")
 
     def solve(
@@ -268,7 +276,7 @@ class HighsProgram:
             hooks = [(highs.cbMipInterrupt, poll)]
             if report:
                 hooks.append((highs.cbMipImprovingSolution, improve))
-        elif highs.getNumNz() > _WATCHED_NONZEROS:
+        elif not self._brief and highs.getNumNz() > _WATCHED_NONZEROS:
             hooks = [(highs.cbSimplexInterrupt, poll), (highs.cbIpmInterrupt, poll)]
         for hook, callback in hooks:
             hook.subscribe(callback)

@@ -33,6 +33,12 @@ class BendersOptions(PlanningOptions):
     """Keep a copy of the operation in the master, as a valid inequality on the estimates."""
     heuristic_start: bool = False
     """Begin with the best plan for the mean scenario."""
+    tree: bool = True
+    """Branch and cut on the master's LP, in place of solving it as a MILP in every round."""
+    probing: bool = True
+    """In the tree, choose each branch by solving a few scenarios on both sides of it."""
+    rounding: bool = True
+    """In the tree, now and then try the plan nearest to a node's best point."""
 
 
 def solve(job: Job[BendersOptions]) -> Answer:
@@ -51,6 +57,9 @@ def solve(job: Job[BendersOptions]) -> Answer:
         pareto=options.pareto,
         anchor=options.mean_scenario,
         heuristic_start=options.heuristic_start,
+        tree=options.tree,
+        probing=options.probing,
+        rounding=options.rounding,
     )
     start = (
         None
@@ -98,9 +107,11 @@ def solve(job: Job[BendersOptions]) -> Answer:
             ],
             "subproblem_size": asdict(recourse.program.size),
             "cuts": best.cuts,
+            "nodes": best.nodes,
             "feasibility_rounds": best.feasibility_rounds,
             "master_seconds": best.master_seconds,
             "subproblem_seconds": best.subproblem_seconds,
+            "probing_seconds": best.probing_seconds,
         },
     )
     return finished(answer, setting, job, analysis_control)

@@ -42,7 +42,7 @@ class Operating:
     def _production(self) -> None:
         """`time_at[plant, period, block, state, point]` is a share of the block's hours."""
         setting, model = self.setting, self.model
-        model.time_at = pyo.Var(pyo.Any, dense=False, within=pyo.NonNegativeReals)
+        model.time_at = pyo.Var(pyo.Any, dense=False, within=pyo.UnitInterval)
         model.hydro = pyo.Var(self.steps, within=pyo.NonNegativeReals)
         power: dict[tuple[int, int], Terms] = {
             step: [(-1, model.hydro[step])] for step in self.steps
@@ -164,7 +164,7 @@ class Operating:
 
 
 def _by_plant(setting: Setting, scenario: int) -> Watercourse:
-    """The scenario's watercourse, with one turbine for each plant and spillways that never limit."""
+    """The scenario's watercourse, with one turbine for each plant and unlimited spillways."""
     course = setting.course
     turbines: dict[int, Any] = {e.station: e for e in course.engines if not e.pumping}
     basins = (

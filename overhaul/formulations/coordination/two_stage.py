@@ -26,6 +26,10 @@ class Stages:
             recourse=_recourse(setting),
             probability=setting.futures.probability,
             risk=Risk(setting.options.risk_weight, setting.options.risk_level),
+            ladders=tuple(
+                np.array(self.first.columns.of_all(started), dtype=np.int64)
+                for started in self.planning.schedule.variables
+            ),
         )
 
     def starts(self, values: Floats) -> Ints:

@@ -62,6 +62,7 @@ class _Lp:
         matrix.eliminate_zeros()
         highs, nothing = highspy.Highs(), np.zeros(0, dtype=np.int32)
         highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("simplex_scale_strategy", 4)  # by the largest entry: fewer pivots
         highs.addCols(
             self.counts[1], *np.vstack(self.columns).T.copy(), 0, nothing, nothing, np.zeros(0)
         )
@@ -220,7 +221,7 @@ class Operation:
         found = []
         for envelope, periods in spans.values():
             at, shape = np.array(periods), hours[periods].shape
-            shares = lp.variables((*shape, len(envelope.fill)))
+            shares = lp.variables((*shape, len(envelope.fill)), 0, 1)
             lp.put(lp.constraints(shape, -np.inf, 1)[..., None], shares, 1)
             weights = (hours[at] / course.hours[at, None])[..., None]
             lp.put(mean_flow[at, None, None], shares, weights * envelope.discharge_m3s)

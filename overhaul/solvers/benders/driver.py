@@ -1,57 +1,24 @@
 """The Benders loop, with accelerations that can each be switched."""
 
 import math
-import time
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+from dataclasses import replace
 
 from overhaul.errors import SolverError
-from overhaul.solvers.base import ModelSize
-from overhaul.solvers.benders.master import Master
+from overhaul.solvers.benders.branching import sample
+from overhaul.solvers.benders.geometry import rounded
 from overhaul.solvers.benders.problem import TwoStage
-from overhaul.solvers.benders.subproblems import Request
-from overhaul.solvers.benders.workers import Workers
+from overhaul.solvers.benders.search import STALLED, Search, Solution, Switches
+from overhaul.solvers.benders.tree import Tree
+from overhaul.solvers.benders.workers import Workers, local_workers
 from overhaul.solvers.control import Control, relative_gap
 from overhaul.solvers.highs import HighsProgram
 from overhaul.solvers.program import Floats
 
+__all__ = ["Solution", "Switches", "solve_benders"]
+
 PULL = 0.5  # how far a stabilised point lies from the master's, towards the centre
 PATIENCE = 5  # root rounds without progress before the pull is dropped, or the phase ends
 START_GAP = 1e-3  # of the heuristic start's MILP
-
-
-@dataclass(frozen=True)
-class Switches:
-    groups: int  # cuts a round: 1 is the single cut, the number of scenarios the multi-cut
-    root_phase: bool
-    stabilise: bool
-    pareto: bool
-    anchor: bool
-    heuristic_start: bool
-
-
-@dataclass(frozen=True)
-class Iteration:
-    phase: str  # start, root or integer
-    seconds: float
-    lower: float
-    upper: float
-
-
-@dataclass
-class Solution:
-    """`values` are the best first stage's. An infinite `lower` proves that there is none."""
-
-    values: Floats | None = None
-    upper: float = math.inf
-    lower: float = -math.inf
-    log: list[Iteration] = field(default_factory=list)
-    cuts: int = 0
-    feasibility_rounds: int = 0
-    master_seconds: float = 0.0
-    subproblem_seconds: float = 0.0
-    size: ModelSize | None = None
 
 
 def solve_benders(
@@ -62,145 +29,85 @@ def solve_benders(
     start: Floats | None = None,
 ) -> Solution:
     """Minimise to within control's gap, or until it stops. `start` must suit the first stage."""
-    run = _Run(problem, switches, workers, control)
-    run.solve(start)
-    run.best.cuts, run.best.size = run.master.cut_count, run.master.program.size
-    run.best.lower = min(run.best.lower, run.best.upper)
-    return run.best
+    search = Search(problem, switches, workers, control)
+    master, best = search.master, search.best
+    if start is not None:
+        search.separate(start, "start", whole=True)
+    if switches.heuristic_start:
+        _heuristic_start(search)
+    # Cuts need no bound on the estimates, and an early plan is what a time limit returns.
+    while master.level is None and not search.done():
+        _integer_round(search)
+    if switches.anchor and not search.done():
+        master.add_anchor()
+    centre, cost = _root_phase(search) if switches.root_phase else (search.core, math.inf)
+    if switches.tree and not search.done():
+        few = problem.recourse.only(sample(len(problem.recourse)))
+        with local_workers(few, control.cores()) as probes:
+            Tree(search, probes if switches.probing else None).explore(centre, cost)
+    while not switches.tree and not search.done():
+        _integer_round(search)
+    best.cuts, best.size = master.cut_count, master.program.size
+    best.lower = min(best.lower, best.upper)
+    return best
 
 
-class _Run:
-    def __init__(
-        self, problem: TwoStage, switches: Switches, workers: Workers, control: Control
-    ) -> None:
-        self.problem, self.switches, self.workers, self.control = (
-            problem,
-            switches,
-            workers,
-            control,
-        )
-        self.master, self.best = Master(problem, switches.groups), Solution()
-        self.core = np.zeros(len(problem.first.cost))
-        self.tried: set[bytes] = set()
-
-    def solve(self, start: Floats | None) -> None:
-        switches = self.switches
-        if switches.stabilise or switches.pareto:
-            self.core = _core_point(self.problem, self.control)
-        if start is not None:
-            self._separate(start, "start", whole=True)
-        if switches.heuristic_start:
-            self._heuristic_start()
-        # Cuts need no bound on the estimates, and an early plan is what a time limit returns.
-        while self.master.level is None and not self._done():
-            self._integer_round()
-        if switches.anchor and not self._done():
-            self.master.add_anchor()
-        if switches.root_phase:
-            self._root_phase()
-        while not self._done():
-            self._integer_round()
-
-    def _done(self) -> bool:
-        best = self.best
-        if best.lower >= best.upper or self.control.stopped():
-            return True
-        return best.values is not None and relative_gap(best.upper, best.lower) <= self.control.gap
-
-    def _heuristic_start(self) -> None:
-        """The best plan for the mean scenario."""
-        program = HighsProgram(self.problem.deterministic(self.problem.probability))
-        control = self.control.quiet().within(self.control.remaining_seconds() / 5)
-        if program.solve(replace(control, gap=max(control.gap, START_GAP))).has_solution:
-            values, whole = program.values[: self.master.width], self.problem.first.integrality
-            self._separate(np.where(whole, values.round(), values), "start", whole=True)
-
-    def _solve_master(self, control: Control, *, relax: bool) -> bool:
-        began = time.monotonic()
-        outcome = self.master.solve(control, relax=relax, start=None if relax else self.best.values)
-        self.best.master_seconds += time.monotonic() - began
-        bound = math.inf if outcome.status == "infeasible" else outcome.bound
-        self.best.lower = max(self.best.lower, -math.inf if bound is None else bound)
-        return outcome.has_solution
-
-    def _separate(self, point: Floats, phase: str, *, whole: bool = False) -> float:
-        """Add the cuts at a first-stage point, and return its cost. `whole` marks a real plan."""
-        problem, best, began = self.problem, self.best, time.monotonic()
-        core = self.core[problem.links] if self.switches.pareto else None
-        cuts = self.workers(Request(point[problem.links], core), self.control)
-        best.subproblem_seconds += time.monotonic() - began
-        if cuts is None:
-            return math.inf
-        self.master.add(cuts)
-        cost = problem.cost(point, cuts.cost)
-        best.feasibility_rounds += math.isinf(cost)
-        if whole:
-            self.tried.add(point.round(6).tobytes())
-            if cost < best.upper:
-                best.values, best.upper = point.copy(), cost
-        self._log(phase)
-        return cost
-
-    def _log(self, phase: str) -> None:
-        upper = self.best.upper
-        lower = min(self.best.lower, upper)
-        self.best.log.append(Iteration(phase, time.monotonic() - self.control.began, lower, upper))
-        shown = (value if math.isfinite(value) else None for value in (upper, lower))
-        self.control.report(*shown, stage=f"{phase} {len(self.best.log)}")
-
-    def _root_phase(self) -> None:
-        """Cut the LP relaxation, whose rounds are cheap; stabilised by in-out separation."""
-        centre, pull = self.core, PULL if self.switches.stabilise else 0.0
-        relaxed, stalls, tolerance = math.inf, 0, max(self.control.gap / 3, 1e-7)
-        while not self._done():
-            before = self.best.lower
-            if not self._solve_master(self.control, relax=True):
-                return
-            stalls = stalls + 1 if relative_gap(self.best.lower, before) < tolerance / 20 else 0
-            closed = relaxed < math.inf and relative_gap(relaxed, self.best.lower) <= tolerance
-            if closed or stalls >= 2 * PATIENCE or self._done():
-                self.master.drop_slack_cuts()
-                return
-            pull = pull if stalls < PATIENCE else 0.0
-            point = pull * centre + (1 - pull) * self.master.point
-            if (cost := self._separate(point, "root")) < relaxed:
-                relaxed, centre = cost, point
-
-    def _integer_round(self) -> None:
-        best, control = self.best, self.control
-        # Far from the end, a roughly solved master gives as good a plan to cut at.
-        behind = relative_gap(best.upper, best.lower) if best.values is not None else 0.0
-        gap = max(control.gap / 2, min(behind / 10, 1e-3))
-        for gap in (gap, 0.0):  # noqa: B020
-            if not self._solve_master(replace(control, gap=gap), relax=False) or self._done():
-                self._log("integer")
-                return
-            point = self.master.point.copy()
-            if point.round(6).tobytes() not in self.tried:
-                break
-        else:
-            # The master is exact at its own optimum: only the solver's tolerances remain.
-            if relative_gap(best.upper, best.lower) > control.gap + 1e-6:
-                raise SolverError("Benders stalled: the cuts are too inexact to close the gap")
-            best.lower = best.upper
-            self._log("integer")
-            return
-        self._separate(point, "integer", whole=True)
-        if self.switches.stabilise and not self.switches.root_phase and not self._done():
-            self.core = (self.core + point) / 2
-            self._separate(self.core, "integer")
+def _heuristic_start(search: Search) -> None:
+    """The best plan for the mean scenario."""
+    problem, control = search.problem, search.control.quiet()
+    program = HighsProgram(problem.deterministic(problem.probability))
+    control = control.within(control.remaining_seconds() / 5)
+    if program.solve(replace(control, gap=max(control.gap, START_GAP))).has_solution:
+        plan = rounded(problem.first, program.values[: search.master.width])
+        search.separate(plan, "start", whole=True)
 
 
-def _core_point(problem: TwoStage, control: Control) -> Floats:
-    """A point well inside the relaxed first stage: the mean of vertices that move every link."""
-    first, links, rng = problem.first, problem.links, np.random.default_rng(control.seed or 0)
-    program = HighsProgram(replace(first, cost=np.zeros(len(first.cost)), integer=None))
-    lower, span = first.col_lower[links], np.maximum(first.col_upper - first.col_lower, 1e-9)[links]
-    vertices, visits = [], np.zeros(len(links))
-    for _ in range(40):
-        program.set_cost(links, -rng.random(len(links)) / (0.2 + visits) / span)
-        if not program.solve(control.quiet()).has_solution:
+def _bound_by_master(search: Search, control: Control, *, relax: bool) -> bool:
+    outcome = search.solve_master(control, relax=relax)
+    bound = math.inf if outcome.status == "infeasible" else outcome.bound
+    search.best.lower = max(search.best.lower, -math.inf if bound is None else bound)
+    return outcome.has_solution
+
+
+def _root_phase(search: Search) -> tuple[Floats, float]:
+    """Cut the LP relaxation by in-out separation. Returns its cheapest point, and that cost."""
+    best, centre, pull = search.best, search.core, PULL if search.switches.stabilise else 0.0
+    relaxed, stalls, tolerance = math.inf, 0, max(search.control.gap / 3, 1e-6)
+    while not search.done():
+        before = best.lower
+        if not _bound_by_master(search, search.control, relax=True):
             break
-        vertices.append(program.values)
-        visits += (vertices[-1][links] - lower) / span
-    return np.mean(vertices, axis=0) if vertices else np.zeros(len(first.cost))
+        stalls = stalls + 1 if relative_gap(best.lower, before) < tolerance / 20 else 0
+        closed = relaxed < math.inf and relative_gap(relaxed, best.lower) <= tolerance
+        if closed or stalls >= 2 * PATIENCE or search.done():
+            break
+        pull = pull if stalls < PATIENCE else 0.0
+        point = pull * centre + (1 - pull) * search.master.point
+        if (cost := search.separate(point, "root")) < relaxed:
+            relaxed, centre = cost, point
+    return centre, relaxed
+
+
+def _integer_round(search: Search) -> None:
+    """Solve the master as a MILP, and cut at its plan."""
+    best, control, switches = search.best, search.control, search.switches
+    # Far from the end, a roughly solved master gives as good a plan to cut at.
+    behind = relative_gap(best.upper, best.lower) if best.values is not None else 0.0
+    for gap in (max(control.gap / 2, min(behind / 10, 1e-3)), 0.0):
+        if not _bound_by_master(search, replace(control, gap=gap), relax=False) or search.done():
+            search.log("integer")
+            return
+        point = search.master.point.copy()
+        if search.known_cost(point) is None:
+            break
+    else:
+        # The master is exact at its own optimum: only the solver's tolerances remain.
+        if relative_gap(best.upper, best.lower) > control.gap + 1e-6:
+            raise SolverError(STALLED)
+        best.lower = best.upper
+        search.log("integer")
+        return
+    search.separate(point, "integer", whole=True)
+    if switches.stabilise and not (switches.root_phase or switches.tree or search.done()):
+        search.core = (search.core + point) / 2
+        search.separate(search.core, "integer")

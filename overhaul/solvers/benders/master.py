@@ -6,11 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from overhaul.solvers.base import Outcome
-from overhaul.solvers.benders.problem import TwoStage
+from overhaul.solvers.benders.problem import Indices, TwoStage
 from overhaul.solvers.benders.subproblems import Cuts
 from overhaul.solvers.control import Control
 from overhaul.solvers.highs import HighsProgram
 from overhaul.solvers.program import Floats, LinearProgram
+
+MOST_AGE = 8  # relaxed solves that a cut may sit idle in the LP, before it waits in the pool
+VIOLATION = 1e-6  # in an estimate's units
+_CUT, _ROW, _AGE = range(3)
 
 
 class Master:
@@ -27,11 +31,12 @@ class Master:
         self.group_of = np.arange(count) * self.groups // count
         self.share = np.bincount(self.group_of, problem.probability)
         self.width = len(problem.first.cost)
-        self.program = HighsProgram(problem.first)
+        self.program = HighsProgram(problem.first, brief=True)
         self.rows = problem.first.matrix.shape[0]
         self.level: Floats | None = None  # [group]; None until every scenario has given a cut
         self.scale = 1.0
-        self.cut_rows = np.zeros(0, dtype=int)  # the optimality cuts, which may be dropped
+        self.pool: list[Floats] = []  # the optimality cuts by round: [group, (constant, *slope)]
+        self.active = np.zeros((0, 3), dtype=np.int64)  # those in the LP: (cut, row, age)
         self.cut_count = 0
         self.values = np.zeros(self.width)
 
@@ -42,11 +47,18 @@ class Master:
                 start, (0, self.program.size.variables - self.width), constant_values=np.nan
             )
         outcome = self.program.solve(control.quiet(), relax=relax, start=start)
+        while self.pool and outcome.status == "optimal" and self._recall():
+            again = self.program.solve(control.quiet(), relax=relax, start=start)
+            if again.status != "optimal":  # stopped: fewer cuts still gave a valid bound
+                return Outcome("no_solution", None, outcome.bound, again.stop_reason)
+            outcome = again
         if outcome.has_solution:
             self.values = self.program.values
             if not relax:
                 whole = np.flatnonzero(self.problem.first.integrality)
                 self.values[whole] = self.values[whole].round()
+            elif outcome.status == "optimal":
+                self._age()
         if self.level is None:
             return replace(outcome, objective=None, bound=None)
         return outcome
@@ -74,18 +86,49 @@ class Master:
         constant, slope = pool @ cuts.constant, pool @ cuts.slope
         if self.level is None:
             self._add_estimates(constant, slope)
-        estimates = sparse.eye_array(self.groups, self.program.size.variables, k=self.width)
-        self.cut_rows = np.append(self.cut_rows, self.rows + np.arange(self.groups))
-        rows = estimates - self._on_links(slope / self.scale)
-        self._add_rows(rows, (constant - self.level) / self.scale, np.inf)
+        self.pool.append(np.column_stack((constant - self.level, slope)) / self.scale)
+        self._activate((len(self.pool) - 1) * self.groups + np.arange(self.groups))
         self.cut_count += self.groups
 
-    def drop_slack_cuts(self) -> None:
-        """After a relaxed solve: remove the cuts that do not hold its optimum in place."""
-        slack = self.cut_rows[self.program.row_duals[self.cut_rows] == 0]
-        self.program.delete_rows(slack)
-        kept = np.setdiff1d(self.cut_rows, slack)
-        self.cut_rows, self.rows = kept - np.searchsorted(slack, kept), self.rows - len(slack)
+    def slope(self, point: Floats) -> Floats:
+        """Of the recourse's mean cost in the links, by the cuts that are highest at a point."""
+        at = np.append(1.0, point[self.problem.links])
+        highest = np.argmax([cuts @ at for cuts in self.pool], axis=0)
+        return self.scale * self.share @ [self.pool[r][g, 1:] for g, r in enumerate(highest)]
+
+    def _activate(self, cuts: Indices) -> None:
+        estimates = sparse.eye_array(
+            self.groups, self.program.size.variables, k=self.width, format="csr"
+        )
+        rounds, groups = np.divmod(cuts, self.groups)
+        pool = np.array([self.pool[r][g] for r, g in zip(rounds, groups, strict=True)])
+        new = np.column_stack((cuts, self.rows + np.arange(len(cuts)), np.zeros_like(cuts)))
+        self.active = np.vstack((self.active, new))
+        self._add_rows(estimates[groups] - self._on_links(pool[:, 1:]), pool[:, 0], np.inf)
+
+    def _recall(self) -> bool:
+        """Bring back each group's most violated cut. False where the solution keeps them all."""
+        values = self.program.values
+        at = np.append(1.0, values[self.problem.links])
+        excess = np.array([cuts @ at for cuts in self.pool])
+        excess -= values[self.width : self.width + self.groups]
+        excess.flat[self.active[:, _CUT]] = 0.0
+        violated = np.flatnonzero(excess.max(axis=0) > VIOLATION)
+        if len(violated):
+            self._activate(excess.argmax(axis=0)[violated] * self.groups + violated)
+        return len(violated) > 0
+
+    def _age(self) -> None:
+        """After a relaxed solve: take out the cuts that have long held no optimum in place."""
+        active = self.active
+        idle = self.program.row_duals[active[:, _ROW]] == 0
+        active[:, _AGE] = idle * (active[:, _AGE] + 1)
+        old = active[:, _AGE] > MOST_AGE
+        if old.any():
+            rows, self.active = active[old, _ROW], active[~old]
+            self.program.delete_rows(rows)
+            self.active[:, _ROW] -= np.searchsorted(rows, self.active[:, _ROW])
+            self.rows -= len(rows)
 
     def add_anchor(self) -> None:
         """Put a copy of the recourse in the master, to bound the estimates from the start.

@@ -63,6 +63,8 @@ class TwoStage:
     recourse: Recourse
     probability: Floats
     risk: Risk = Risk()
+    # Runs of binary columns that never fall, such as 'has started by': each holds one choice.
+    ladders: tuple[Indices, ...] = ()
 
     def cost(self, first: Floats, recourse_costs: Floats) -> float:
         """Infinite where any scenario's is."""
@@ -72,7 +74,7 @@ class TwoStage:
         return float(self.first.cost @ first + self.first.offset + weights @ recourse_costs)
 
     def joined(self, first: LinearProgram, second: LinearProgram) -> LinearProgram:
-        """Both stages as one program: `first`'s columns and rows, then `second`'s, then the ties."""
+        """Both stages as one: `first`'s columns and rows, then `second`'s, then the ties."""
         count, width = len(self.links), len(first.cost)
         ties = sparse.csr_array(
             (

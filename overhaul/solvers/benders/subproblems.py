@@ -67,7 +67,7 @@ class Subproblems:
     def _solve(self, scenario: int, request: Request, control: Control) -> _Solved | None:
         recourse, (point, core) = self.recourse, request
         if self._program is None:
-            self._program = HighsProgram(recourse.program)
+            self._program = HighsProgram(recourse.program, brief=True)
         program = self._program
         program.set_cost(recourse.cost_columns, recourse.costs[scenario])
         self._shift_rows(program, scenario)

@@ -31,7 +31,7 @@ def _joined(parts: list[Cuts | None]) -> Cuts | None:
 
 @contextmanager
 def local_workers(recourse: Recourse, threads: int) -> Iterator[Workers]:
-    """HiGHS releases the GIL, so threads use every core, and need no guard in the caller's script."""
+    """HiGHS releases the GIL, so threads use every core, and a script needs no main guard."""
     shares = [Subproblems(share) for share in _shares(recourse, threads)]
     with ThreadPoolExecutor(len(shares), "overhaul-subproblems") as pool:
         yield lambda request, control: _joined(

@@ -83,8 +83,12 @@ class _Series:
         table, self.start = _read_series(folder, "regional_Load")
         stamps = {table.column(name) for name in _STAMP}
         regions = [title for i, title in enumerate(table.header) if title and i not in stamps]
+        for i, title in enumerate(table.header):
+            if not title and any(table.texts(i)):
+                raise table.error(f"column {i + 1} has no title; expected its region's name")
         if not regions:
             raise table.error("has no load; expected a column for each region")
+        self.regions = regions
         self.load_mw = np.sum([_amounts(table, region) for region in regions], axis=0)
         self.week_starts = WEEK_HOURS * np.arange(len(self.load_mw) // WEEK_HOURS)
         self.week_hours = np.diff(self.week_starts, append=len(self.load_mw))
@@ -196,7 +200,7 @@ def _notes(names: dict[str, list[str]], rounded: Counter[tuple[float, int]]) -> 
     return [
         *notes,
         f"Lost load is assumed to be worth {UNSERVED_COST_PER_MWH:,} $/MWh.",
-        "The regions are one node. Minimum output, ramps and start costs are not imported.",
+        "Minimum output, ramps and start costs are not imported.",
     ]
 
 
@@ -235,6 +239,7 @@ def import_rts_gmlc(
     if not units:
         raise table.error("has no thermal, hydro or storage unit; expected at least one")
     notes, hours = _notes(names, rounded), series.week_hours.tolist()
+    notes.insert(0, f"The load is the sum of the regions {', '.join(series.regions)}, at one node.")
     if hours[-1] != WEEK_HOURS:
         notes.insert(0, f"Week {len(hours)} has {hours[-1]} hours, so that no hour is lost.")
     # The data's terms ask that their notice go with every copy.

@@ -55,6 +55,7 @@ def test_the_command_imports_a_small_system(tmp_path, capsys):
         ("gen.csv", ",WIND,", ",PV,", "0 files named DAY_AHEAD_pv.csv"),
         ("series/DAY_AHEAD_wind.csv", "2020,1,1,3,2.5\n", "", "line 4.*the hour after"),
         ("series/DAY_AHEAD_wind.csv", "2020,", "2021,", "those of the load"),
+        ("series/DAY_AHEAD_regional_Load.csv", "Period,1,", "Period,,", "column 5 has no title"),
         ("series/DAY_AHEAD_hydro.csv", "2020,1,1,1,", "2020,13,1,1,", "line 2.*valid Year"),
     ],
 )

@@ -61,8 +61,8 @@ def after_each_step(stack: Stack, available_mw: Floats) -> Iterator[OutageTable]
     A unit's next segment replaces its last in the table. Taking the last out by deconvolution can
     blow up, so the steps are halved instead: what holds over a whole half is convolved once for it.
     """
-    order, ends = stack.merit_order, {}
-    spans = []
+    order, spans = stack.merit_order, []
+    ends: dict[int, int] = {}
     for k in reversed(range(len(order))):
         unit = order[k].unit
         mw = min(order[k].up_to_mw, float(available_mw[unit]))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from overhaul.models.thermal.stack import Floats, Stack
+from overhaul.models.thermal.stack import Floats, Stack, Step
 
 Cumulants = tuple[float, float, float, float]
 
@@ -41,7 +41,7 @@ def period_figures(
     mean = float(hours @ load_mw) / total
     centred = from_moments(*(float(hours @ (load_mw - mean) ** n) / total for n in range(1, 5)))
     equivalent, loaded = np.array([mean, *centred[1:]]), dict.fromkeys(stack.members, 0.0)
-    steps = stack.merit_order or [(unit, math.inf, 0.0) for unit in stack.members]
+    steps = stack.merit_order or [Step(unit, math.inf, 0.0) for unit in stack.members]
     capacity_mw, lolp, short_mw, cost = 0.0, float(mean > 0), mean, 0.0
     for unit, up_to_mw, price in steps:
         for sign, mw in ((-1, loaded[unit]), (1, min(up_to_mw, float(available_mw[unit])))):

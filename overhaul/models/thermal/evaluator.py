@@ -91,7 +91,8 @@ def _months(instance: Instance, load: Load) -> tuple[list[str], NDArray[np.int64
     horizon = instance.need_horizon()
     start = horizon.edge_times()[0] if horizon.start else datetime(2001, 1, 1)
     begins = np.cumsum(load.hours) - load.hours
-    names, firsts, first = [], [], 0
+    names: list[str] = []
+    firsts, first = [], 0
     year, month = start.year, start.month
     while first < len(begins):
         names.append(f"{year:04}-{month:02}" if horizon.start else str(len(names) + 1))
@@ -136,7 +137,8 @@ def _evaluate(
         total: Floats = np.sum(list(production.cost_per_hour.values()), axis=0)
         metrics["production_cost"] = float(total @ load.hours)
         merit_cost = sum(
-            production.cost_per_hour[instance.units[u].name] @ load.hours for u in stack.members
+            float(production.cost_per_hour[instance.units[u].name] @ load.hours)
+            for u in stack.members
         )
         series |= {
             "production_cost": total,
@@ -147,7 +149,7 @@ def _evaluate(
         lole_hours, eue_mwh, cost = simulation.by_cumulants().tolist()
         estimates = {"lole_hours": lole_hours, "eue_mwh": eue_mwh}
         if "production_cost" in metrics:
-            estimates["production_cost"] = metrics["production_cost"] - float(merit_cost) + cost
+            estimates["production_cost"] = metrics["production_cost"] - merit_cost + cost
         for name, value in estimates.items():
             metrics |= {f"cumulant_{name}": value, f"cumulant_{name}_error": value - metrics[name]}
 

@@ -1,6 +1,7 @@
 """The load that is left for the thermal units: after renewables, contracts, hydro and storage."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,9 +24,7 @@ class Load:
     chance: Floats  # [level]
     gross_mw: Floats  # [level, piece]
     net_mw: Floats  # [level, piece], after renewables and contracts
-    supplied_mw: dict[
-        str, Floats
-    ]  # [piece], expected, by renewable or contract; an export's is < 0
+    supplied_mw: dict[str, Floats]  # [piece], expected, by renewable or contract; exports < 0
 
     def pieces(self, period: int) -> slice:
         return slice(self.edges[period], self.edges[period + 1])
@@ -55,7 +54,7 @@ def read_load(instance: Instance, uncertainty: float | None) -> Load:
         energy_mwh = horizon.per_period(
             np.inf if contract.energy_mwh is None else contract.energy_mwh
         )
-        for t, level in np.ndindex(horizon.periods, len(chance)):
+        for t, level in product(range(horizon.periods), range(len(chance))):
             at = slice(edges[t], edges[t + 1])
             if contract.direction == "import":
                 flow[level, at] = shave(net[level, at], hours[at], most_mw[t], energy_mwh[t], 0.0)

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,7 +56,7 @@ class Simulation:
                 energy_limits_mwh(instance, i),
             )
             shares = available_mw[i] / (unit.capacity_mw or 1.0)
-            for t, level in np.ndindex(len(shares), len(load.chance)):
+            for t, level in product(range(len(shares)), range(len(load.chance))):
                 at = load.pieces(t)
                 output[level, at] = shaved_mw(
                     unit, shares[t], limits[t], self.left_mw[level, at], load.hours[at], prices

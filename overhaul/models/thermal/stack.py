@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from overhaul.errors import Fault, InputError
 from overhaul.models.schema import Instance
+from overhaul.models.schema.maintenance import FixedOutage, Task
 from overhaul.models.schema.system import Unit
 
 Floats = NDArray[np.float64]
@@ -62,7 +63,7 @@ def read_stack(instance: Instance, grid_mw: float | None) -> Stack:
         states[i] = [(mw, p) for mw, p in [(0.0, unit.forced_outage_rate), *left] if p > 0]
         amounts += [capacity, *(mw for mw, _ in left)] if states[i] else []
     failing = {unit.name for i, unit in units.items() if states[i]}
-    outages = (*instance.tasks, *instance.fixed_outages)
+    outages: list[Task | FixedOutage] = [*instance.tasks, *instance.fixed_outages]
     amounts += [o.derating_mw or 0.0 for o in outages if o.unit in failing]
     order = _merit_order(units) if all(map(has_costs, units.values())) else []
     total_mw = sum(unit.capacity_mw or 0.0 for i, unit in units.items() if states[i])

@@ -24,6 +24,7 @@ _MODULES = {
     "thermal": "thermal.default",
     "thermal/dpsa": "thermal.dpsa",
     "thermal/anneal": "thermal.anneal",
+    "thermal/levelled": "thermal.levelled",
     "sths": "sths.default",
     "sths/fixed-head": "sths.fixed_head",
     "sths/head-bands": "sths.head_bands",

@@ -12,8 +12,8 @@ import numpy as np
 
 from overhaul.errors import InputError
 from overhaul.formulations.maintenance.anneal_kernel import period_cost, take_out
-from overhaul.formulations.maintenance.rules import Bools, Floats, Ints, Rules
-from overhaul.formulations.maintenance.sweep import Costs, sweep
+from overhaul.formulations.maintenance.rules import SLACK, Bools, Floats, Ints, Rules
+from overhaul.formulations.maintenance.sweep import Costs, Proof, sweep
 from overhaul.jit import kernel
 from overhaul.solvers.compiling import compiled
 from overhaul.solvers.control import Control
@@ -73,7 +73,6 @@ class PeriodCosts:
 @dataclass
 class Descent:
     starts: Ints
-    passes: int = 0
     converged: bool = False
     history: list[float] = field(default_factory=list)  # the cost at first, then after each pass
 
@@ -112,11 +111,13 @@ def descend(
     judge: Callable[[Ints], float],
     *,
     is_sum: bool = True,
+    least_gain: float = 0.0,
 ) -> Descent:
     """Improve a feasible plan until `regroupings` + 1 groupings in a row bring nothing.
 
     `judge` gives a plan's cost after each pass. Where that is no sum over periods, the oracle only
-    stands in for it, and each group's change is put to the judge.
+    stands in for it, and each group's change is put to the judge. With `least_gain`, a pass must
+    lower the cost by that share to count as bringing something.
     """
     rules, rng = costs.rules, np.random.default_rng(control.seed or 0)
     run = Descent(starts.copy(), history=[judge(starts)])
@@ -129,9 +130,9 @@ def descend(
         fruitless += 1
         while not control.stopped():
             changed = [_improve(costs, run, g, control, None if is_sum else judge) for g in groups]
-            run.passes += 1
             run.history.append(judge(run.starts))
-            if not any(changed):
+            gain = run.history[-2] - run.history[-1]
+            if not any(changed) or (least_gain and gain < least_gain * abs(run.history[-1])):
                 break
             fruitless = 1
         if size == 1 or len(groups) == 1:  # no other grouping exists
@@ -140,6 +141,23 @@ def descend(
     costs.hold(everything, run.starts, -1)
     run.converged = not control.stopped()
     return run
+
+
+def _best_alone(costs: PeriodCosts, task: Ints, own: Rules) -> Proof:
+    """A group of one has a single path through the states for each start, so compare those."""
+    starts, use = np.flatnonzero(own.allowed[0]), own.task_use[0]
+    periods = starts[:, None] + np.arange(len(use))
+    room = own.capacity[periods]
+    excess = np.maximum(use - room, 0.0) - np.maximum(-room, 0.0)
+    fits = ~(excess[:, :, own.penalty == 0] > SLACK).any(axis=(1, 2))
+    if not fits.any():
+        return Proof(None)
+    rise, in_and_out = np.zeros(own.periods), np.array([[False], [True]])
+    for period in np.unique(periods[fits]).tolist():
+        before, after = costs.with_sets(period, task, in_and_out)
+        rise[period] = after - before
+    value = own.start_cost[0, starts] + (rise[periods] + excess @ own.penalty).sum(axis=1)
+    return Proof(starts[fits][[value[fits].argmin()]])
 
 
 def _improve(
@@ -165,7 +183,10 @@ def _improve(
         return costs.total(tasks, starts) + float(fees + excess @ own.penalty)
 
     costs.hold(tasks, old, -1)
-    proof = sweep(own, Costs(of_period), np.inf, MOST_CELLS, control)
+    if len(group) == 1:
+        proof: Proof | None = _best_alone(costs, tasks, own)
+    else:
+        proof = sweep(own, Costs(of_period), np.inf, MOST_CELLS, control)
     if proof is None and not control.stopped():
         raise InputError(f"a group of {len(group)} tasks has too many states; lower group_size")
     new = old if proof is None or proof.starts is None else proof.starts

@@ -1,5 +1,6 @@
 """The feasible plan that successive approximations start from, and their options."""
 
+from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
@@ -28,9 +29,14 @@ class FirstPlan(NamedTuple):
 
 
 def first_plan(
-    rules: Rules, lost_mw: Floats, reserve_mw: Floats, given: Decisions | None, control: Control
+    rules: Rules,
+    lost_mw: Floats,
+    reserve_mw: Floats,
+    given: Decisions | None,
+    control: Control,
+    search: Callable[[], Ints | None] | None = None,
 ) -> FirstPlan:
-    """The given plan, else the maximal element's, else the one that an elastic MILP finds."""
+    """The given plan, else the maximal element's, else the search's, else an elastic MILP's."""
 
     def keeps_rules(starts: Ints | None) -> bool:
         return starts is not None and rules.breaches(starts[None, :])[0][0] == 0
@@ -41,6 +47,8 @@ def first_plan(
             return FirstPlan(starts, feasible=True)
         note = "The given plan breaks a rule, so the search did not start from it."
     if keeps_rules(starts := maximal_element_plan(rules, lost_mw, reserve_mw)):
+        return FirstPlan(starts, feasible=True, note=note)
+    if search is not None and keeps_rules(starts := search()):
         return FirstPlan(starts, feasible=True, note=note)
     nearest, proved = least_breach(rules, control)
     return FirstPlan(nearest, keeps_rules(nearest), proved, note)

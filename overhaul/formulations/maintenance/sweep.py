@@ -66,6 +66,15 @@ def sweep(
     return Proof(states.start[states.cost.argmin()].astype(np.int64))
 
 
+def oldest_ages(rules: Rules) -> Ints:
+    """For each task, the age beyond which no limit or lag tells its states apart."""
+    oldest = rules.duration.copy()
+    for before, after, periods in rules.lags:
+        task = before if periods > 0 else after
+        oldest[task] = max(oldest[task], min(abs(periods), rules.periods))
+    return oldest
+
+
 class _Sweep:
     def __init__(self, rules: Rules, costs: Costs, ceiling: float) -> None:
         self.rules, self.costs, self.hard = rules, costs, rules.penalty == 0
@@ -85,10 +94,7 @@ class _Sweep:
         self.starting = np.where(rules.allowed, rules.start_cost + prices, np.inf)
         later = np.minimum.accumulate(self.starting[:, ::-1], axis=1)[:, ::-1]
         self.waiting = np.pad(later, ((0, 0), (0, 1)), constant_values=np.inf)  # [task, from when]
-        self.oldest = rules.duration.copy()
-        for before, after, periods in rules.lags:
-            task = before if periods > 0 else after
-            self.oldest[task] = max(self.oldest[task], min(abs(periods), rules.periods))
+        self.oldest = oldest_ages(rules)
 
     def first_state(self) -> _States:
         nothing = np.full((1, self.rules.tasks), -1, dtype=np.int32)

@@ -5,18 +5,31 @@ import threading
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+from scipy.special import logsumexp
 
 from overhaul.formulations.maintenance.dpsa import PeriodCosts
 from overhaul.formulations.maintenance.rules import Floats, Ints, Rules, read_outages
-from overhaul.formulations.thermal.kernel import ADD, COPY, READ, Costing, Keys
+from overhaul.formulations.thermal.closure import new_closure
+from overhaul.formulations.thermal.kernel import (
+    ADD,
+    COPY,
+    READ,
+    Costing,
+    Keys,
+    Oracle,
+    bind_criterion,
+)
 from overhaul.formulations.thermal.shaving import Shavers
 from overhaul.models.schema import Instance
 from overhaul.models.thermal.evaluator import ThermalOptions, weights_of
 from overhaul.models.thermal.load import price_curve, read_load
 from overhaul.models.thermal.simulator import Simulation, energy_limits_mwh, shaving_order
 from overhaul.models.thermal.stack import firm_share, read_stack
+from overhaul.solvers.compiling import compiled
+from overhaul.solvers.control import Control
 
 MEMORY = 2**22  # periods remembered by each oracle, at 16 bytes each
 TAIL_DEVIATIONS = 14  # of the MW on forced outage, beyond their mean, that a table reaches
@@ -35,17 +48,23 @@ class Criterion:
         self.load = read_load(instance, options.load_uncertainty)
         self.settled = Simulation(instance, self.stack, self.load, self.outages.available_mw())
         self.grid_mw = self.stack.grid_mw if options.engine == "exact" else 0.0
-        self.first_price, self.lines = self._program()
+        self.first_price, self.lines, spans = self._program()
+        self.task_key, self.period_key = self._keys(spans)
         self.constant = self.weights.production_cost * sum(
             self._by_period(self.load.supplied_mw[c.name] * self.load.hours).sum(axis=-1)
             @ instance.need_horizon().per_period(c.price_per_mwh)
             for c in instance.contracts
         )
         self.reach_mw = self._reach_mw()
-        self.judge, self._lock = (
-            PeriodCosts(self.rules, self.oracle(memory=2**16)),
-            threading.Lock(),
-        )
+        self._lock = threading.Lock()
+
+    @cached_property
+    def _judge(self) -> PeriodCosts:
+        return PeriodCosts(self.rules, self.oracle(memory=2**16))
+
+    def ready(self, control: Control) -> bool:
+        """Compile the criterion. False where the run is stopped first."""
+        return compiled(lambda: self._judge, control) and self._judge.ready(control)
 
     def cost(self, starts: Ints) -> float:
         """Infinite where the plan breaks a hard rule."""
@@ -54,7 +73,7 @@ class Criterion:
             return math.inf
         tasks = np.arange(self.rules.tasks)
         with self._lock:
-            periods = self.judge.total(tasks, starts)
+            periods = self._judge.total(tasks, starts)
         return float(periods + self.rules.start_cost[tasks, starts].sum() + penalty + self.constant)
 
     def work(self, grid_mw: float) -> float:
@@ -64,22 +83,53 @@ class Criterion:
             self.load.net_mw.size / self.rules.periods,
         )
         reads = sum(line[0] == READ for line in self.lines)
-        shaving = 20 * pieces * len(self.settled.shaved_mw)
+        shaving = 5 * pieces * len(self.settled.shaved_mw)
         return (
             0.5 * len(self.lines) * points
             + (2 * points + 3 * pieces * bool(grid_mw)) * reads
             + shaving
         )
 
-    def judge_work(self) -> float:
-        """The same for the evaluator, which runs the whole merit order whatever the objective."""
-        steps, points = len(self.stack.merit_order), self.reach_mw / self.stack.grid_mw
-        return (len(self.stack.members) + 5 * steps) * (1000 + points / 2)
+    def effective_reserve(self) -> tuple[Floats, Floats]:
+        """Each task's load-carrying capability and each period's reserve over its equivalent load.
 
-    def oracle(self, grid_mw: float | None = None, memory: int = MEMORY) -> Costing:
+        Risk falls about exponentially with reserve, so levelling this levels it (Garver 1966).
+        """
+        capacity, outages = self.outages.capacity_mw, self.outages
+        scale_mw = max(self.reach_mw / (3 * TAIL_DEVIATIONS), 1e-3 * capacity.sum(), 1e-6)
+        share = np.array([firm_share(unit) for unit in self.instance.units])
+        for unit in self.stack.members:
+            lost_mw, chance = np.reshape(self.stack.outages(unit, capacity[unit]), (-1, 2)).T
+            burden_mw = scale_mw * logsumexp(
+                [0.0, *lost_mw / scale_mw], b=[max(1 - chance.sum(), 0.0), *chance]
+            )
+            share[unit] = 1 - burden_mw / (capacity[unit] or 1.0)
+        hours = self.load.chance[:, None] * self._by_period(self.load.hours)[:, None]
+        load_mw = scale_mw * logsumexp(
+            self._by_period(self.settled.left_mw) / scale_mw, (1, 2), hours
+        )
+        firm_mw = share[self.stack.members] @ outages.available_mw()[self.stack.members]
+        return outages.lost_mw * share[outages.unit_of], firm_mw - load_mw
+
+    def oracle(self, grid_mw: float | None = None, memory: int = MEMORY) -> Oracle:
         """An oracle with nothing out, for one thread; on another grid, if one is given."""
+        costing = self._costing(self.grid_mw if grid_mw is None else grid_mw)
+        closure, seen = new_closure(costing), np.zeros((memory, 2), dtype=np.uint64)
+        bind_criterion(closure, costing)
+        return Oracle(
+            unit_of=self.outages.unit_of,
+            lost_mw=self.outages.lost_mw,
+            available_mw=costing.available_mw,
+            task_key=self.task_key,
+            period_key=self.period_key.copy(),
+            seen=seen,
+            seen_cost=seen.view(np.float64),
+            counts=np.zeros(2, dtype=np.int64),
+            criterion=closure,
+        )
+
+    def _costing(self, grid_mw: float) -> Costing:
         load, units = self.load, self.instance.units
-        grid_mw = self.grid_mw if grid_mw is None else grid_mw
         states = np.zeros((2, len(units), max([1, *map(len, self.stack.states.values())])))
         for unit, own in self.stack.states.items():
             states[:, unit, : len(own)] = np.reshape(own, (-1, 2)).T
@@ -87,33 +137,23 @@ class Criterion:
         points = math.ceil(self.reach_mw / grid_mw) + len(units) + 2 if grid_mw else 4
         depths, shavers = 1 + max(line[1] for line in self.lines), self._shavers()
         made_mwh = [np.maximum(mw, 0.0) * load.hours for mw in self.settled.shaved_mw.values()]
-        task_key, period_key = self._keys()
-        load_mw = self._by_period(load.net_mw)
         return Costing(
-            unit_of=self.outages.unit_of,
-            lost_mw=self.outages.lost_mw,
             available_mw=self.outages.available_mw().T.copy(),
             state_mw=states[0],
             state_chance=states[1],
             program=np.array([line[:3] for line in self.lines], dtype=np.int64),
             argument=np.array([line[3] for line in self.lines]),
-            first_price=self.first_price,
+            first_price=float(self.first_price),
             lole_weight=self.weights.lole_hours,
             grid_mw=float(grid_mw),
-            load_mw=load_mw,
-            settled_mw=self._by_period(self.settled.left_mw),
-            settled_cost=self._by_period(
+            load_mw=self._by_period(load.net_mw),
+            left_mw=self._by_period(self.settled.left_mw),
+            shaving_cost=self._by_period(
                 shavers.price @ np.reshape(made_mwh, (-1, len(load.hours)))
             ).sum(axis=1),
             hours=self._by_period(load.hours),
             chance=load.chance,
-            shavers=shavers,
-            task_key=task_key,
-            period_key=period_key,
-            seen_key=np.zeros(memory, dtype=np.uint64),
-            seen_cost=np.zeros(memory),
-            counts=np.zeros(2, dtype=np.int64),
-            left_mw=np.zeros(load_mw.shape[1:]),
+            shavers=shavers if len(shavers.unit) else None,
             tables=np.zeros((depths, points)),
             used=np.zeros(depths, dtype=np.int64),
             loaded_mw=np.zeros(depths),
@@ -137,7 +177,7 @@ class Criterion:
         largest = sorted((float(lost.max(initial=0.0)) for lost, _ in losses), reverse=True)
         return min(sum(largest), mean + TAIL_DEVIATIONS * math.sqrt(square) + sum(largest[:6]))
 
-    def _program(self) -> tuple[float, list[Line]]:
+    def _program(self) -> tuple[float, list[Line], list[Span]]:
         """The merit order's cost is the first price x the energy, plus each rise in price x the
         energy still unserved there. Only the steps where the price changes need reading."""
         weights, capacity = self.weights, self.outages.capacity_mw
@@ -174,7 +214,7 @@ class Criterion:
                 yield from lines(partly, (first + stop) // 2, stop, depth)
 
         held = [span for span in reversed(spans) if span[0] < span[1]]
-        return steps[0][2] if steps else 0.0, list(lines(held, 0, len(reads), 0))
+        return steps[0][2] if steps else 0.0, list(lines(held, 0, len(reads), 0)), held
 
     def _shavers(self) -> Shavers:
         order, periods = shaving_order(self.instance), self.rules.periods
@@ -195,24 +235,29 @@ class Criterion:
             price=self.weights.production_cost
             * np.array([u.marginal_cost_per_mwh or 0.0 for u in units]),
             energy_mwh=np.reshape(limits, (-1, periods)).T.copy(),
-            settled_mw=self.outages.available_mw()[order].T.copy(),
+            last_mw=self.outages.available_mw()[order].T.copy(),
             curve_mw=curve.up_to_mw,
             curve_price=curve.price,
         )
 
-    def _keys(self) -> tuple[Keys, Keys]:
+    def _keys(self, spans: list[Span]) -> tuple[Keys, Keys]:
         """Random keys whose sum names what is out. Units that are alike share theirs, so that a
-        period is computed once for all of them; but not a unit whose own tasks might overlap."""
+        period is computed once for all of them; but not a unit whose own tasks might overlap.
+
+        To be alike, units must be loaded alike at every READ. Equal prices do not ensure that: a
+        unit with other segments can tie with them, and stand between them in the merit order.
+        """
         outages, count, kinds = self.outages, Counter(self.outages.unit_of.tolist()), []
-        rank: dict[int, list[tuple[float, float]]] = {}
-        for step in self.stack.merit_order if self.weights.production_cost else ():
-            rank.setdefault(step.unit, []).append((step.up_to_mw, step.price))
+        loading: dict[int, list[tuple[int, int, float]]] = {}
+        for first, stop, unit, mw in spans:
+            loading.setdefault(unit, []).append((first, stop, mw))
+        available_mw = outages.available_mw()
         for unit, lost_mw in zip(outages.unit_of.tolist(), outages.lost_mw, strict=True):
             alone = count[unit] > 1 or unit not in self.stack.states
             data = (
-                outages.available_mw()[unit].tolist(),
+                available_mw[unit].tolist(),
                 self.stack.states.get(unit),
-                rank.get(unit),
+                loading.get(unit),
             )
             kinds.append(repr((unit if alone else None, lost_mw, data)))
         distinct, kind = np.unique(kinds, return_inverse=True)

@@ -1,44 +1,94 @@
 """Plain `thermal`: annealing where periods are cheap to price, DPSA on a coarser grid where not."""
 
+import math
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import islice
 
 from overhaul.formulations.base import Formulation
-from overhaul.formulations.maintenance.incumbent import run_lengths
+from overhaul.formulations.maintenance.sweep import oldest_ages
 from overhaul.formulations.thermal.anneal import MOVES_PER_TASK
-from overhaul.formulations.thermal.search import Search, conflicts, solve_with
+from overhaul.formulations.thermal.search import Search, conflicts, levelled_plan, solve_with
 from overhaul.models.thermal.evaluator import ThermalOptions
 
-ONE_GROUP_UP_TO = 6  # tasks, which DPSA then solves exactly
-ANNEALING_WORK = 3e6  # tasks x the work of a period, up to which annealing pays
-MOST_RUNS = 60  # on each core
-ROUGH_POINTS = 256  # in an outage table of the coarser grid
+ONE_GROUP_STATES = 30_000  # up to which DPSA takes all the tasks at once, and so is exact
+ANNEALING_WORK = 1e6  # tasks x the work of a period, up to which annealing alone pays
+RUN_SECONDS = 20.0  # the most for one annealing run
+LEVELLING_MOVES = 20_000  # for each task
+ROUGH_POINTS, FINE_POINTS = 96, 512  # in the outage tables of the coarser grids
+LEAST_GAIN = 1e-5  # relative: a pass or a round that gains less counts as fruitless
+MOST_CORES = 8
 
 
 def _improve(search: Search) -> None:
-    criterion, control, tasks = search.criterion, search.control, search.rules.tasks
-    if tasks <= ONE_GROUP_UP_TO and search.rules.duration.max() <= 8:
-        if search.descend(tasks, 0, control).converged:
-            search.best.raise_bound(search.best.cost, "dpsa")
-    elif tasks * criterion.work(criterion.grid_mw) <= ANNEALING_WORK:
-        stage, cores = control.within(0.93 * control.remaining_seconds()), min(control.cores(), 8)
-        with ThreadPoolExecutor(cores, "overhaul-anneal") as pool:
-            runs = [islice(run_lengths(MOVES_PER_TASK), MOST_RUNS) for _ in range(cores)]
-            list(pool.map(lambda number: search.anneal(number, runs[number], stage), range(cores)))
-        search.descend(3, 3, control)
+    rules, criterion = search.rules, search.criterion
+    if math.prod((oldest_ages(rules) + 2).tolist()) <= ONE_GROUP_STATES:
+        search.descend(1, 0, search.control)
+        search.proved(search.descend(rules.tasks, 0, search.control))
+    elif rules.tasks * criterion.work(criterion.grid_mw) <= ANNEALING_WORK:
+        _anneal_in_rounds(search)
     else:
-        rough_mw = criterion.grid_mw and max(criterion.grid_mw, criterion.reach_mw / ROUGH_POINTS)
-        for size in (1, 2, 3):
-            search.descend(size, 2, control, rough_mw)
+        _descend_roughly(search)
+
+
+def _cores(search: Search) -> range:
+    return range(min(search.control.cores(), MOST_CORES))
+
+
+def _side_by_side(search: Search, steps: Sequence[Callable[[], object]]) -> None:
+    with ThreadPoolExecutor(len(_cores(search)), "overhaul-search") as pool:
+        for future in [pool.submit(step) for step in steps]:
+            future.result()
+
+
+def _anneal_in_rounds(search: Search) -> None:
+    """A run on each core, until a round of full length gains nothing."""
+    control, cores = search.control, _cores(search)
+    search.descend(1, 0, control)
+    number, moves = 0, MOVES_PER_TASK / 16
+    while not control.stopped():
+        before = search.best.cost
+        stage = control.within(min(RUN_SECONDS, control.remaining_seconds()))
+        _side_by_side(search, [partial(search.anneal, number + k, [moves], stage) for k in cores])
+        search.descend(2, 0, control, least_gain=LEAST_GAIN)
+        if moves >= MOVES_PER_TASK and search.best.cost >= before - LEAST_GAIN * abs(before):
+            break
+        number, moves = number + len(cores), min(4 * moves, MOVES_PER_TASK)
+
+
+def _descend_roughly(search: Search) -> None:
+    """Task by task from several starts; in pairs, beside annealing; then on a finer grid."""
+    criterion, control, cores = search.criterion, search.control, _cores(search)
+    rough_mw, fine_mw = (
+        criterion.grid_mw and max(criterion.grid_mw, criterion.reach_mw / points)
+        for points in (ROUGH_POINTS, FINE_POINTS)
+    )
+    descend = partial(search.descend, control=control, least_gain=LEAST_GAIN)
+
+    def from_levelled(number: int) -> None:
+        stage = control.within(control.remaining_seconds() / 4)
+        lost_mw, reserve_mw = criterion.effective_reserve()
+        start = levelled_plan(search.rules, lost_mw, reserve_mw, LEVELLING_MOVES, stage, number)
+        if start is not None:
+            descend(1, 0, grid_mw=rough_mw, start=start)
+
+    def anneal(number: int) -> None:
+        stage = control.within(min(2 * RUN_SECONDS, control.remaining_seconds() / 2))
+        search.anneal(number, [MOVES_PER_TASK], stage, search.plan(), rough_mw)
+
+    levelled = [partial(from_levelled, k) for k in cores[1:] or [1]]
+    _side_by_side(search, [*levelled, lambda: descend(1, 0, grid_mw=rough_mw, start=search.starts)])
+    pairs = partial(descend, 2, 2, grid_mw=rough_mw)
+    _side_by_side(search, [pairs, *(partial(anneal, k) for k in cores[1:])])
+    descend(1, 0, grid_mw=fine_mw)
 
 
 FORMULATION = Formulation(
     name="thermal",
-    summary="Annealing or DPSA, whichever suits the system's size; 60 s by default",
+    summary="Annealing and DPSA, as suits the system's size, until they stop gaining",
     options=ThermalOptions,
     needs=None,
     solve=partial(solve_with, _improve),
     conflicts=conflicts,
-    default_time_limit=60.0,
+    default_time_limit=570.0,
 )

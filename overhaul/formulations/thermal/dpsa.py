@@ -16,8 +16,8 @@ def _improve(search: Search) -> None:
     options = search.job.options
     run = search.descend(options.group_size, options.regroupings, search.control)
     search.details["objective_by_pass"] = run.history
-    if run.converged and options.group_size >= search.rules.tasks:
-        search.best.raise_bound(search.best.cost, "dpsa")
+    if options.group_size >= search.rules.tasks:
+        search.proved(run)
 
 
 FORMULATION = Formulation(

@@ -10,23 +10,22 @@ from numpy.typing import NDArray
 
 from overhaul.formulations.maintenance.anneal_kernel import implement
 from overhaul.formulations.maintenance.rules import Floats, Ints
+from overhaul.formulations.thermal.closure import bind, call
 from overhaul.formulations.thermal.shaving import Shavers, shave_all
-from overhaul.jit import routine
-from overhaul.models.thermal import cumulants
+from overhaul.jit import helper, kernel, routine
+from overhaul.models.thermal.cumulants import from_moments, gram_charlier
 
 COPY, ADD, READ = 0, 1, 2  # the operations of `Costing.program`
 
 Keys = NDArray[np.uint64]
 
-_from_moments, _gram_charlier = routine(cumulants.from_moments), routine(cumulants.gram_charlier)
+_from_moments, _gram_charlier = routine(from_moments), routine(gram_charlier)
 
 
 class Costing(NamedTuple):
     """The criterion is first_price x the energy + the sum over READs of weight x unserved energy,
     + lole_weight x the hours of lost load at the last."""
 
-    unit_of: Ints  # [task]
-    lost_mw: Floats  # [task]
     available_mw: Floats  # [period, unit]
     state_mw: Floats  # [unit, state]: what is left when it fails
     state_chance: Floats
@@ -36,101 +35,137 @@ class Costing(NamedTuple):
     lole_weight: float
     grid_mw: float  # 0 takes the cumulants instead
     load_mw: Floats  # [period, level, piece], before the shavers
-    settled_mw: Floats  # the same after them, with none of them maintained
-    settled_cost: Floats  # [period]: of the shavers' energy then
+    left_mw: Floats  # the same after them, as last computed
+    shaving_cost: Floats  # [period]: of the shavers' energy then
     hours: Floats  # [period, piece]
     chance: Floats  # [level]
-    shavers: Shavers
-    task_key: Keys  # equal for tasks that take the same out of units that are alike
-    period_key: Keys  # [period]: the sum of its own and those of the tasks under way
-    seen_key: Keys
-    seen_cost: Floats
-    counts: Ints  # periods asked for, and computed
+    shavers: Shavers | None
     # Work space:
-    left_mw: Floats  # [level, piece]
     tables: Floats  # [depth, grid point]
     used: Ints  # [depth]: the table's length
     loaded_mw: Floats  # [depth]
     scratch: Floats  # [2, grid point + 2]
 
 
+class Oracle(NamedTuple):
+    """What the searches hold: what is out, and the periods already priced."""
+
+    unit_of: Ints  # [task]
+    lost_mw: Floats  # [task]
+    available_mw: Floats  # the costing's own array
+    task_key: Keys  # equal for tasks that take the same out of units that are alike
+    period_key: Keys  # [period]: the sum of its own and those of the tasks under way
+    seen: Keys  # [slot, (key, the cost's bits)], side by side for the processor's cache
+    seen_cost: Floats  # the same memory
+    counts: Ints  # periods asked for, and computed
+    criterion: Ints  # a closure, filled by `bind_criterion`
+
+
 @routine
-def _add_exactly(c: Costing, depth: int, unit: int, mw: float) -> None:
-    table, old, used = c.tables[depth], c.scratch[0], c.used[depth]
-    whole_chance = 1.0
-    for state in range(c.state_mw.shape[1]):
-        if c.state_mw[unit, state] < mw:
-            whole_chance -= c.state_chance[unit, state]
+def _add_exactly(
+    table: Floats,
+    used: int,
+    old: Floats,
+    mw: float,
+    left_mw: Floats,
+    chance: Floats,
+    grid_mw: float,
+) -> int:
+    """Convolve a unit's outages into a table of `used` points. Returns its new length."""
+    whole_chance, length = 1.0, used
+    for state in range(len(chance)):
+        if left_mw[state] < mw:
+            whole_chance -= chance[state]
     if whole_chance == 1.0:
-        return
+        return used
     for k in range(used):
         old[k] = table[k]
         table[k] *= whole_chance
-    for state in range(c.state_mw.shape[1]):
-        steps, chance = (mw - c.state_mw[unit, state]) / c.grid_mw, c.state_chance[unit, state]
-        if steps <= 0 or chance == 0:
+    for state in range(len(chance)):
+        steps = (mw - left_mw[state]) / grid_mw
+        if steps <= 0 or chance[state] == 0:
             continue
         shift = int(steps + 1e-7)
         part = steps - shift if steps - shift > 1e-7 else 0.0
-        for share in (1 - part, part):
+        for share in (chance[state] * (1 - part), chance[state] * part):
             if share > 0:
-                end = min(used + shift, len(table))
-                for k in range(c.used[depth], end):
-                    table[k] = 0.0
-                c.used[depth], target = max(c.used[depth], end), table[shift:]
+                end, target = min(used + shift, len(table)), table[shift:]
+                while length < end:
+                    table[length] = 0.0
+                    length += 1
                 for k in range(end - shift):
-                    target[k] += chance * share * old[k]
+                    target[k] += share * old[k]
             shift += 1
-    while c.used[depth] > 1 and table[c.used[depth] - 1] < 1e-24:
-        c.used[depth] -= 1
+    while length > 1 and table[length - 1] < 1e-24:
+        length -= 1
+    return length
 
 
 @routine
-def _read_exactly(c: Costing, depth: int, period: int, load_mw: Floats) -> tuple[float, float]:
+def _read_exactly(
+    table: Floats,
+    scratch: Floats,
+    loaded_mw: float,
+    load_mw: Floats,
+    chance: Floats,
+    hours: Floats,
+    grid_mw: float,
+) -> tuple[float, float]:
     """Hours of lost load, and unserved MWh."""
-    table, used, at_least, excess = c.tables[depth], c.used[depth], c.scratch[0], c.scratch[1]
+    used, at_least, excess, tail, beyond = len(table), scratch[0], scratch[1], 0.0, 0.0
     at_least[used] = excess[used] = 0.0
     for k in range(used - 1, -1, -1):
-        at_least[k], excess[k] = at_least[k + 1] + table[k], excess[k + 1] + at_least[k + 1]
-    lole, eue, per_mw = 0.0, 0.0, 1 / c.grid_mw
-    for level in range(len(c.chance)):
-        for piece in range(c.hours.shape[1]):
-            spare = (c.loaded_mw[depth] - load_mw[level, piece]) * per_mw
+        beyond += tail
+        tail += table[k]
+        at_least[k], excess[k] = tail, beyond
+    lole, eue, per_mw = 0.0, 0.0, 1 / grid_mw
+    for level in range(len(chance)):
+        for piece in range(len(hours)):
+            spare = (loaded_mw - load_mw[level, piece]) * per_mw
             first = 0 if spare < -1e-9 else min(int(spare + 1e-9) + 1, used)
-            hours = c.chance[level] * c.hours[period, piece]
-            lole += hours * at_least[first]
-            eue += hours * (excess[first] + (first - spare) * at_least[first])
-    return lole, eue * c.grid_mw
+            weight = chance[level] * hours[piece]
+            lole += weight * at_least[first]
+            eue += weight * (excess[first] + (first - spare) * at_least[first])
+    return lole, eue * grid_mw
 
 
 @routine
-def _add_cumulants(c: Costing, depth: int, unit: int, mw: float) -> None:
+def _add_cumulants(table: Floats, mw: float, left_mw: Floats, chance: Floats) -> None:
     m1 = m2 = m3 = m4 = 0.0
-    for state in range(c.state_mw.shape[1]):
-        lost, chance = max(mw - c.state_mw[unit, state], 0.0), c.state_chance[unit, state]
-        m1, m2 = m1 + chance * lost, m2 + chance * lost**2
-        m3, m4 = m3 + chance * lost**3, m4 + chance * lost**4
+    for state in range(len(chance)):
+        lost = max(mw - left_mw[state], 0.0)
+        mean = chance[state] * lost
+        m1, m2 = m1 + mean, m2 + mean * lost
+        m3, m4 = m3 + mean * lost * lost, m4 + mean * lost * lost * lost
     found = _from_moments(m1, m2, m3, m4)
     for k in range(4):
-        c.tables[depth, k] += found[k]
+        table[k] += found[k]
+
+
+@helper
+def _shave_again(c: Costing, shavers: Shavers | None, period: int) -> None:
+    """Bring a period's load up to date, if other shavers are in service than last time."""
+    if shavers is not None:  # decided at compile time, which spares most systems the shaving code
+        available_mw, changed = c.available_mw[period], False
+        for k in range(len(shavers.unit)):
+            if abs(available_mw[shavers.unit[k]] - shavers.last_mw[period, k]) > 1e-9:
+                shavers.last_mw[period, k], changed = available_mw[shavers.unit[k]], True
+        if changed:
+            c.shaving_cost[period] = shave_all(
+                shavers,
+                period,
+                available_mw,
+                c.load_mw[period],
+                c.hours[period],
+                c.chance,
+                c.left_mw[period],
+            )
 
 
 @routine
 def _criterion(c: Costing, period: int) -> float:
-    load_mw, cost = c.settled_mw[period], c.settled_cost[period]
-    for k in range(len(c.shavers.unit)):
-        if c.available_mw[period, c.shavers.unit[k]] < c.shavers.settled_mw[period, k] - 1e-9:
-            load_mw = c.left_mw
-            cost = shave_all(
-                c.shavers,
-                period,
-                c.available_mw[period],
-                c.load_mw[period],
-                c.hours[period],
-                c.chance,
-                load_mw,
-            )
-            break
+    _shave_again(c, c.shavers, period)
+    load_mw, cost = c.left_mw[period], c.shaving_cost[period]
     total, energy = 0.0, 0.0
     for level in range(len(c.chance)):
         for piece in range(c.hours.shape[1]):
@@ -160,13 +195,24 @@ def _criterion(c: Costing, period: int) -> float:
             mw = min(c.argument[line], c.available_mw[period, unit])
             if mw > 1e-9:
                 c.loaded_mw[depth] += mw
+                left_mw, chance = c.state_mw[unit], c.state_chance[unit]
                 if c.grid_mw:
-                    _add_exactly(c, depth, unit, mw)
+                    c.used[depth] = _add_exactly(
+                        table, c.used[depth], c.scratch[0], mw, left_mw, chance, c.grid_mw
+                    )
                 else:
-                    _add_cumulants(c, depth, unit, mw)
+                    _add_cumulants(table, mw, left_mw, chance)
         else:
             if c.grid_mw:
-                lole, eue = _read_exactly(c, depth, period, load_mw)
+                lole, eue = _read_exactly(
+                    table[: c.used[depth]],
+                    c.scratch,
+                    c.loaded_mw[depth],
+                    load_mw,
+                    c.chance,
+                    c.hours[period],
+                    c.grid_mw,
+                )
             else:
                 lolp, short = _gram_charlier(
                     table[0], table[1], table[2], table[3], c.loaded_mw[depth]
@@ -176,19 +222,24 @@ def _criterion(c: Costing, period: int) -> float:
     return float(cost + c.lole_weight * lole)
 
 
-def _take_out(oracle: Costing, task: int, period: int, sign: int) -> None:
+@kernel
+def bind_criterion(closure: Ints, costing: Costing) -> None:
+    bind(closure, _criterion, costing)
+
+
+def _take_out(oracle: Oracle, task: int, period: int, sign: int) -> None:
     oracle.available_mw[period, oracle.unit_of[task]] -= sign * oracle.lost_mw[task]
     oracle.period_key[period] += np.uint64(sign) * oracle.task_key[task]
 
 
-def _remembered(oracle: Costing, period: int) -> float:
+def _remembered(oracle: Oracle, period: int) -> float:
     key = oracle.period_key[period]
-    slot = (key >> np.uint64(20)) & np.uint64(len(oracle.seen_key) - 1)
+    slot = (key >> np.uint64(20)) & np.uint64(len(oracle.seen) - 1)
     oracle.counts[0] += 1
-    if oracle.seen_key[slot] != key:
-        oracle.seen_key[slot], oracle.seen_cost[slot] = key, _criterion(oracle, period)
+    if oracle.seen[slot, 0] != key:
+        oracle.seen[slot, 0], oracle.seen_cost[slot, 1] = key, call(oracle.criterion, period)
         oracle.counts[1] += 1
-    return float(oracle.seen_cost[slot])
+    return float(oracle.seen_cost[slot, 1])
 
 
-implement(Costing, _take_out, _remembered)
+implement(Oracle, _take_out, _remembered)

@@ -17,7 +17,7 @@ class Shavers(NamedTuple):
     efficiency: Floats  # 0 where it is no storage
     price: Floats  # as weighted in the criterion
     energy_mwh: Floats  # [period, shaver]
-    settled_mw: Floats  # [period, shaver]: its capacity before any task
+    last_mw: Floats  # [period, shaver]: its capacity in service when the period was last shaved
     curve_mw: Floats  # the price curve that storage goes by
     curve_price: Floats
 
@@ -29,6 +29,8 @@ def _level(load_mw: Floats, hours: Floats, sign: float, most_mw: float, energy_m
     for k in range(len(load_mw)):
         if hours[k] > 0:
             low, high = min(low, sign * load_mw[k] - most_mw), max(high, sign * load_mw[k])
+    if energy_mwh <= 0:
+        return high
     level = low
     for _ in range(100):  # Newton's method, held inside a shrinking bracket
         spare, slope = -energy_mwh, 0.0
@@ -37,7 +39,9 @@ def _level(load_mw: Floats, hours: Floats, sign: float, most_mw: float, energy_m
             spare += hours[k] * min(max(above, 0.0), most_mw)
             slope += hours[k] if 0 < above < most_mw else 0.0
         low, high = (level, high) if spare > 0 else (low, level)
-        if (abs(spare) <= 1e-10 * (1 + energy_mwh) and energy_mwh < np.inf) or high - low < 1e-10:
+        if abs(spare) <= 1e-13 * (
+            energy_mwh + 0.01 * slope * abs(level)
+        ) or high - low <= 1e-15 * max(abs(low), abs(high), 1.0):
             break
         level = level + spare / slope if slope else low
         if not low < level < high:
@@ -77,7 +81,7 @@ def shave_all(
             energy, valley = min(shavers.energy_mwh[period, k], most_mw * total), -np.inf
             if efficiency:
                 low, high = 0.0, min(energy, efficiency * pump_mw * total)
-                for _ in range(40):
+                for _ in range(50):
                     energy = (low + high) / 2
                     peak = _level(left, hours, 1.0, most_mw, energy)
                     valley = -_level(left, hours, -1.0, pump_mw, energy / efficiency)

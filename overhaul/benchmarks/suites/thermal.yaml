@@ -1,0 +1,19 @@
+description: DPSA by group size and engine, annealing and the levelled reserve, all judged exactly.
+instances: [rts79]
+options: {objective: lole}
+seeds: [1]
+time_limit: 15
+threads: 2
+blocks:
+  - {warm_up: true, formulations: [thermal/anneal, thermal/levelled], time_limit: 12, grace_seconds: 60}
+  - formulations:
+      - {name: thermal/dpsa, label: dpsa 1 exact, options: {group_size: 1}}
+      - {name: thermal/dpsa, label: dpsa 2 exact, options: {group_size: 2}}
+      - {name: thermal/dpsa, label: dpsa 3 exact, options: {group_size: 3}}
+      - {name: thermal/dpsa, label: dpsa 4 exact, options: {group_size: 4}}
+      - {name: thermal/dpsa, label: dpsa 6 exact, options: {group_size: 6}}
+      - {name: thermal/dpsa, label: dpsa 1 cumulants, options: {group_size: 1, engine: cumulants}}
+      - {name: thermal/dpsa, label: dpsa 3 cumulants, options: {group_size: 3, engine: cumulants}}
+      - {name: thermal/anneal, options: {runs: 1}}
+      - thermal/levelled
+  - {formulations: [thermal], time_limit: 30}

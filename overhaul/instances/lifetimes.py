@@ -1,6 +1,7 @@
 """Reads a table of lifetimes, and writes a fitted law as a block for an instance."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -146,7 +147,7 @@ def _unit(table: Table, column: int, given: str | None) -> str | None:
 def _failures(table: Table, column: int, *, inverse: bool) -> list[bool]:
     failures = []
     for line, cells in table.rows:
-        word = re.sub(r"^([01])[.,]0+$", r"\1", fold(cells[column]))
+        word = re.sub(r"^([01])(?:[.,]0+)?(?:e[-+]?0+)?$", r"\1", fold(cells[column]))
         if word not in _FLAGS and word not in _OUTCOMES:
             message = f"found {word[:60]!r}; expected 1 or 0, yes or no, or failed or censored"
             raise table.error(message, line, column)
@@ -162,17 +163,21 @@ def _filled(table: Table, column: int) -> list[float]:
     return [number for number in numbers if number is not None]
 
 
+def _plain(label: str) -> str:
+    return fold(unicodedata.normalize("NFKC", label)).rstrip(".")
+
+
 def _labels(table: Table, column: int) -> list[str]:
-    """The column's text. Labels that differ only in case or spacing take the first spelling."""
+    """The column's text. A label that is spelt in several ways takes the first."""
     spellings: dict[str, str] = {}
     for line, cells in table.rows:
         if not cells[column]:
             raise table.error("has no value; expected a label", line, column)
-        spellings.setdefault(fold(cells[column]), cells[column])
+        spellings.setdefault(_plain(cells[column]), cells[column])
     if len(spellings) > _MAX_LEVELS:
         message = f"has {len(spellings)} different labels; expected at most {_MAX_LEVELS}"
         raise table.error(message, column=column)
-    return [spellings[fold(text)] for text in table.texts(column)]
+    return [spellings[_plain(text)] for text in table.texts(column)]
 
 
 def _covariates(table: Table, column: int, notes: list[str]) -> dict[str, list[float]]:
@@ -181,7 +186,7 @@ def _covariates(table: Table, column: int, notes: list[str]) -> dict[str, list[f
     if any(map(is_number, table.texts(column))) or all(map(is_missing, table.texts(column))):
         return {title: _filled(table, column)}
     labels = _labels(table, column)
-    base, *others = sorted(set(labels))
+    base, *others = sorted(set(labels), key=_plain)
     if not others:
         raise table.error(f"is {base!r} in every row; leave this covariate out", column=column)
     notes.append(f"the labels of {title!r} are compared with {base!r}")

@@ -83,3 +83,10 @@ def test_bad_tables(text, words, tmp_path, capsys):
     (tmp_path / "t.csv").write_text(text)
     assert main(["fit", str(tmp_path / "t.csv")]) == 2
     assert words in capsys.readouterr().err
+
+
+def test_spellings_of_a_label_are_one_level(tmp_path):
+    (tmp_path / "t.csv").write_text("age,failed,site\n1,1e+00,Wet\n2,0.0,wet.\n3,1,dry\n")
+    records = read_lifetimes(tmp_path / "t.csv", covariates=["site"])
+    assert records.covariates["site=Wet"].tolist() == [1, 1, 0]
+    assert records.failed.tolist() == [True, False, True]

@@ -137,8 +137,8 @@ class Piecewise:
 
     def cumulative(self, t: Array) -> Array:
         step = np.searchsorted(self.starts, t, side="right") - 1
-        within: Array = self._rates[step] * (t - self.starts[step])
-        return self._reached[step] + within
+        total: Array = self._reached[step] + self._rates[step] * (t - self.starts[step])
+        return total
 
     def age_at(self, cumulative: Array) -> Array:
         step = np.maximum(np.searchsorted(self._reached, cumulative) - 1, 0)

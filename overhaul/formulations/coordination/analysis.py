@@ -31,7 +31,7 @@ def analysed(answer: Answer, setting: Setting, control: Control) -> Answer:
 
         own = cost(stages.values(setting.rules.nearest_starts(answer.decisions or {}), control))
         rivals = {
-            "value_of_stochastic_solution": ("mean_scenario", _mean_scenario_plan(stages, control)),
+            "value_of_stochastic_solution": ("mean_scenario", mean_scenario_plan(stages, control)),
             "coordination_gain": ("maintenance_first", _maintenance_first(stages, control)),
         }
         gains = {}
@@ -64,7 +64,7 @@ def _optimum(program: HighsProgram, stages: Stages, control: Control) -> Floats 
     return np.where(stages.problem.first.integrality, values.round(), values)
 
 
-def _mean_scenario_plan(stages: Stages, control: Control) -> Floats | None:
+def mean_scenario_plan(stages: Stages, control: Control) -> Floats | None:
     program = HighsProgram(stages.problem.deterministic(stages.problem.probability))
     return _optimum(program, stages, control)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pyomo.environ as pyo
 
 from overhaul.formulations.base import Algebraic, Answer, Formulation, Job
+from overhaul.formulations.coordination.analysis import mean_scenario_plan
 from overhaul.formulations.coordination.common import (
     PlanningOptions,
     conflicts,
@@ -14,15 +15,20 @@ from overhaul.formulations.coordination.common import (
 )
 from overhaul.formulations.coordination.operating import Operating
 from overhaul.formulations.coordination.planning import Planning, Setting
+from overhaul.formulations.coordination.two_stage import Stages
 from overhaul.formulations.maintenance.block import Expression, add_rows, linear
 from overhaul.models.result import Decisions
 from overhaul.solvers.base import PyomoModel
 from overhaul.solvers.control import Control
 
+START_GAP = 1e-3  # of the heuristic start's MILP
+
 
 class ExtensiveOptions(PlanningOptions):
     relax: bool = False
     """Solve the continuous relaxation, for its bound alone."""
+    heuristic_start: bool = True
+    """Where no start is given, begin with the best plan for the mean scenario, found by HiGHS."""
 
 
 def _risk_measure(model: PyomoModel, setting: Setting, costs: list[Expression]) -> Expression:
@@ -41,6 +47,14 @@ def _risk_measure(model: PyomoModel, setting: Setting, costs: list[Expression]) 
         zip(futures.probability / (1 - options.risk_level), model.tail.values(), strict=True)
     )
     return (1 - options.risk_weight) * mean + options.risk_weight * (model.threshold + excess)
+
+
+def _mean_scenario_start(setting: Setting, control: Control) -> Decisions | None:
+    if len(setting.futures) == 1 or control.stopped():
+        return None
+    stages, control = Stages(setting), control.quiet().within(control.remaining_seconds() / 5)
+    values = mean_scenario_plan(stages, replace(control, gap=max(control.gap, START_GAP)))
+    return None if values is None else setting.rules.decisions(stages.starts(values))
 
 
 def _build(job: Job[ExtensiveOptions]) -> Algebraic:
@@ -65,6 +79,8 @@ def _build(job: Job[ExtensiveOptions]) -> Algebraic:
         session = job.solver.open(model)
         control, analysis_control = solving_time(setting, options, limits)
         answer = Answer(size=session.size, build_seconds=time.monotonic() - began)
+        if start is None and options.heuristic_start and not options.relax:
+            start = _mean_scenario_start(setting, control)
         if start is not None:
             planning.set_values(setting.rules.nearest_starts(start))
         outcome = session.solve(control, warm_start=start is not None, relax=options.relax)

@@ -49,7 +49,7 @@ def _reserve_left_mw(rules: Rules, lost_mw: Floats, reserve_mw: Floats, starts: 
     placed, change = np.flatnonzero(starts >= 0), np.zeros(rules.periods + 1)
     np.add.at(change, starts[placed], lost_mw[placed])
     np.add.at(change, starts[placed] + rules.duration[placed], -lost_mw[placed])
-    return reserve_mw - change.cumsum()[:-1]
+    return np.asarray(reserve_mw - change.cumsum()[:-1])
 
 
 def levelling_plan(rules: Rules, lost_mw: Floats, reserve_mw: Floats, size: Floats) -> Ints:

@@ -48,7 +48,7 @@ def first_plan(
         note = "The given plan breaks a rule, so the search did not start from it."
     if keeps_rules(starts := maximal_element_plan(rules, lost_mw, reserve_mw)):
         return FirstPlan(starts, feasible=True, note=note)
-    if search is not None and keeps_rules(starts := search()):
-        return FirstPlan(starts, feasible=True, note=note)
+    if search is not None and keeps_rules(found := search()):
+        return FirstPlan(found, feasible=True, note=note)
     nearest, proved = least_breach(rules, control)
     return FirstPlan(nearest, keeps_rules(nearest), proved, note)

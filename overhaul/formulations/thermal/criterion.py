@@ -47,7 +47,7 @@ class Criterion:
         self.stack, self.outages = read_stack(instance, options.grid_mw), read_outages(instance)
         self.load = read_load(instance, options.load_uncertainty)
         self.settled = Simulation(instance, self.stack, self.load, self.outages.available_mw())
-        self.grid_mw = self.stack.grid_mw if options.engine == "exact" else 0.0
+        self.grid_mw = self._coarsest_grid_mw() if options.engine == "exact" else 0.0
         self.first_price, self.lines, spans = self._program()
         self.task_key, self.period_key = self._keys(spans)
         self.constant = self.weights.production_cost * sum(
@@ -167,6 +167,20 @@ class Criterion:
         for period, count in enumerate(counts):
             table[period, ..., :count] = values[..., self.load.pieces(period)]
         return table
+
+    def _coarsest_grid_mw(self) -> float:
+        """The evaluator's grid also holds the segments, which reliability alone does not need."""
+        stack, outages = self.stack, self.outages
+        if self.weights.production_cost:
+            return stack.grid_mw
+        amounts = [0.0]
+        for unit in (unit for unit, states in stack.states.items() if states):
+            amounts += [*outages.available_mw()[unit], *outages.lost_mw[outages.unit_of == unit]]
+            amounts += [left_mw for left_mw, _ in stack.states[unit]]
+        steps = np.array(amounts) / stack.grid_mw
+        if not np.allclose(steps, steps.round(), 0, 1e-7):
+            return stack.grid_mw
+        return stack.grid_mw * max(int(np.gcd.reduce(steps.round().astype(np.int64))), 1)
 
     def _reach_mw(self) -> float:
         capacity = self.outages.capacity_mw

@@ -1,4 +1,4 @@
-"""Plain `thermal`: annealing where periods are cheap to price, DPSA on a coarser grid where not."""
+"""Plain `thermal`: annealing and DPSA, on a coarser grid where periods are slow to price."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,11 +12,12 @@ from overhaul.formulations.thermal.search import Search, conflicts, levelled_pla
 from overhaul.models.thermal.evaluator import ThermalOptions
 
 ONE_GROUP_STATES = 30_000  # up to which DPSA takes all the tasks at once, and so is exact
-ANNEALING_WORK = 1e6  # tasks x the work of a period, up to which annealing alone pays
+ANNEALING_WORK = 4e6  # tasks x the work of a period, up to which annealing takes the full grid
 RUN_SECONDS = 20.0  # the most for one annealing run
 LEVELLING_MOVES = 20_000  # for each task
 ROUGH_POINTS, FINE_POINTS = 96, 512  # in the outage tables of the coarser grids
 LEAST_GAIN = 1e-5  # relative: a pass or a round that gains less counts as fruitless
+FRUITLESS_RUNS = 6, 2  # of full length, on the full grid and on a rough one, that end annealing
 MOST_CORES = 8
 
 
@@ -26,7 +27,8 @@ def _improve(search: Search) -> None:
         search.descend(1, 0, search.control)
         search.proved(search.descend(rules.tasks, 0, search.control))
     elif rules.tasks * criterion.work(criterion.grid_mw) <= ANNEALING_WORK:
-        _anneal_in_rounds(search)
+        search.descend(1, 0, search.control)
+        _anneal_in_rounds(search, MOVES_PER_TASK / 16, None)
     else:
         _descend_roughly(search)
 
@@ -41,23 +43,30 @@ def _side_by_side(search: Search, steps: Sequence[Callable[[], object]]) -> None
             future.result()
 
 
-def _anneal_in_rounds(search: Search) -> None:
-    """A run on each core, until a round of full length gains nothing."""
-    control, cores = search.control, _cores(search)
-    search.descend(1, 0, control)
-    number, moves = 0, MOVES_PER_TASK / 16
-    while not control.stopped():
-        before = search.best.cost
-        stage = control.within(min(RUN_SECONDS, control.remaining_seconds()))
-        _side_by_side(search, [partial(search.anneal, number + k, [moves], stage) for k in cores])
-        search.descend(2, 0, control, least_gain=LEAST_GAIN)
-        if moves >= MOVES_PER_TASK and search.best.cost >= before - LEAST_GAIN * abs(before):
-            break
+def _anneal_in_rounds(search: Search, moves: float, rough_mw: float | None) -> None:
+    """A run on each core, until several of full length in a row gain nothing.
+
+    On a rough grid runs are too short to build a large plan, so every other one reheats the best.
+    """
+    control, cores, number = search.control, _cores(search), 0
+    fruitless, patience = 0, FRUITLESS_RUNS[rough_mw is not None]
+    while fruitless < patience and not control.stopped():
+        before, stage = search.best.cost, control.within(RUN_SECONDS)
+        starts = [None if rough_mw is None or (number + k) % 2 else search.plan() for k in cores]
+        runs = [
+            partial(search.anneal, number + k, [moves], stage, starts[k], rough_mw) for k in cores
+        ]
+        _side_by_side(search, runs)
+        if search.best.cost < before - LEAST_GAIN * abs(before):
+            search.descend(2, 0, control, rough_mw, least_gain=LEAST_GAIN)
+            fruitless = 0
+        elif moves >= MOVES_PER_TASK:
+            fruitless += len(cores)
         number, moves = number + len(cores), min(4 * moves, MOVES_PER_TASK)
 
 
 def _descend_roughly(search: Search) -> None:
-    """Task by task from several starts; in pairs, beside annealing; then on a finer grid."""
+    """Task by task from several starts; annealing; in pairs; then on a finer grid."""
     criterion, control, cores = search.criterion, search.control, _cores(search)
     rough_mw, fine_mw = (
         criterion.grid_mw and max(criterion.grid_mw, criterion.reach_mw / points)
@@ -72,14 +81,10 @@ def _descend_roughly(search: Search) -> None:
         if start is not None:
             descend(1, 0, grid_mw=rough_mw, start=start)
 
-    def anneal(number: int) -> None:
-        stage = control.within(min(2 * RUN_SECONDS, control.remaining_seconds() / 2))
-        search.anneal(number, [MOVES_PER_TASK], stage, search.plan(), rough_mw)
-
     levelled = [partial(from_levelled, k) for k in cores[1:] or [1]]
     _side_by_side(search, [*levelled, lambda: descend(1, 0, grid_mw=rough_mw, start=search.starts)])
-    pairs = partial(descend, 2, 2, grid_mw=rough_mw)
-    _side_by_side(search, [pairs, *(partial(anneal, k) for k in cores[1:])])
+    _anneal_in_rounds(search, MOVES_PER_TASK, rough_mw)
+    descend(2, 2, grid_mw=rough_mw)
     descend(1, 0, grid_mw=fine_mw)
 
 

@@ -26,6 +26,7 @@ _COMMANDS = {
     "outages": "outages",
     "export": "export",
     "bench": "bench",
+    "sweep": "sweep",
     "import": "import_",
     "series": "series",
     "fit": "fit",

@@ -7,6 +7,7 @@ import itertools
 import os
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             flag,
             dest="axes",
             action="append",
-            type=lambda text, key=key, flag=flag: (flag, key, text),
+            type=partial(_axis, flag, key),
             metavar="PATH=VALUES",
             help=meaning,
         )
@@ -103,8 +104,8 @@ def _plan(args: argparse.Namespace) -> SweepPlan:
         return plan_sweep(args.source, given)
     axes = args.axes or []
     given |= {"formulations": args.formulation, "options": read_options(args.set)}
-    given |= {"vary": [_axis(*axis) for axis in axes], "instance": read_instance(args.source)}
-    flags = {f"vary[{number}]": flag for number, (flag, _, _) in enumerate(axes)}
+    given |= {"vary": axes, "instance": read_instance(args.source)}
+    flags = {f"vary[{i}]": "--scale" if "scale" in a else "--vary" for i, a in enumerate(axes)}
     flags |= {name: f"--{name.replace('_', '-')}" for name in _LIMITS} | {"formulations": "-f"}
     try:
         return plan_sweep(given)

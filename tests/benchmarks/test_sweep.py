@@ -130,16 +130,18 @@ def test_one_process_serves_until_it_dies_and_ctrl_c_keeps_the_rows():
     others, seen = set(psutil.Process().children()), []
 
     def on_row(row):
-        (worker,) = set(psutil.Process().children()) - others
-        seen.append(worker)
-        if len(seen) == 2:
-            worker.kill()
+        seen.append(set(psutil.Process().children()) - others)
+        if len(seen) == 2:  # it lives to be given the third run, but never makes it
+            (worker,) = seen[1]
+            worker.suspend()
+            threading.Timer(0.5, worker.kill).start()
         if len(seen) == 4:
             raise KeyboardInterrupt
 
     table = sweep(study(*GRID), on_row=on_row)
     assert seen[0] == seen[1] != seen[3]
     assert (len(table.rows), table.complete) == (4, False)
+    assert table.rows[2].outcome.status == "crashed"
     assert table.rows[3].outcome.objective == pytest.approx(least_squared_reserve(1, 120))
     assert set(psutil.Process().children()) <= others
 

@@ -24,6 +24,7 @@ _COMMANDS = {
     "solve": "solve",
     "evaluate": "evaluate",
     "outages": "outages",
+    "production": "production",
     "export": "export",
     "bench": "bench",
     "sweep": "sweep",

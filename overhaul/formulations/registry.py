@@ -33,6 +33,11 @@ _MODULES = {
     "coordination": "coordination.default",
     "coordination/extensive": "coordination.extensive",
     "coordination/benders": "coordination.benders",
+    "cbom": "cbom.default",
+    "cbom/window": "cbom.window",
+    "cbom/age-based": "cbom.age_based",
+    "cbom/corrective": "cbom.corrective",
+    "cbom/exact": "cbom.exact",
 }
 
 _log = logging.getLogger(__name__)

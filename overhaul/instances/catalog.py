@@ -17,7 +17,7 @@ _GENERATORS = {
 }
 
 # Published systems that are built in code, by modules of the same form.
-_SYSTEMS = {"rts79": "overhaul.instances.rts79"}
+_SYSTEMS = {"francis-unit": "overhaul.instances.francis_unit", "rts79": "overhaul.instances.rts79"}
 
 # Cases too large to store as files.
 GENERATED_CASES = {
@@ -26,6 +26,7 @@ GENERATED_CASES = {
     "cascade-year": "cascade:hours=8760,end=start",
     "coordination-small": "coordination-random:size=small,scenarios=10",
     "coordination-large": "coordination-random:size=large,scenarios=100",
+    "francis-unit": "francis-unit",
 }
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from overhaul.models.schema.cbom import Diagram, StopPolicy, check_diagram
 from overhaul.models.schema.fields import (
     Fraction,
     Hourly,
@@ -35,6 +36,11 @@ class Unit(Section):
     """What it can make in each period. `thermal` then shaves the peaks with it."""
     storage: Storage | None = None
     components: tuple[Component, ...] = ()
+    diagram: Diagram | None = None
+    """How its components make it work. Without a diagram, they are in series."""
+    stop_policy: StopPolicy | None = None
+    production_mw: PerPeriod[NonNegative] | None = None
+    """What it is planned to produce, for `cbom`."""
     hydro: Machine | None = None
     """Its turbine and its place in the watercourse."""
 
@@ -53,6 +59,8 @@ class Unit(Section):
         heat_rates = any(segment.heat_rate_mmbtu_per_mwh for segment in self.segments)
         if heat_rates and self.fuel_price_per_mmbtu is None:
             raise ValueError("its segments have heat rates; expected fuel_price_per_mmbtu too")
+        if self.diagram is not None:
+            check_diagram(self.diagram, self.components)
         return self
 
 

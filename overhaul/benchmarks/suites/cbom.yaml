@@ -1,0 +1,7 @@
+description: Zhang's window, age-based and corrective maintenance against the optimum.
+instances: [francis-unit]
+time_limit: 30
+blocks:
+  - formulations: [cbom/exact, cbom/window, cbom/age-based]
+  - formulations: [cbom/exact, cbom/corrective]
+    options: {enforce_thresholds: false}

@@ -1,0 +1,1 @@
+"""Formulations of condition-based opportunistic maintenance."""

@@ -1,0 +1,1 @@
+"""Condition-based opportunistic maintenance, after Zhang (2021)."""

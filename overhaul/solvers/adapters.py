@@ -94,6 +94,15 @@ class Builtin(_Search):
         return __version__
 
 
+class Nomad(_Search):
+    name = "nomad"
+    solves = frozenset({"blackbox"})
+    install = 'pip install ".[nomad]"'
+
+    def version(self) -> str | None:
+        return package_version("PyNomadBBO")
+
+
 class Pymoo(_Search):
     name = "pymoo"
     solves = frozenset({"evolution"})

@@ -9,8 +9,9 @@ from typing import Any, Literal
 from overhaul.errors import InputError
 from overhaul.solvers.control import Control, StopReason
 
-# "miqp" has a convex quadratic objective and linear rows; "evolution" is a population search.
-ModelKind = Literal["lp", "milp", "miqp", "nlp", "minlp", "evolution"]
+# "miqp" has a convex quadratic objective and linear rows; "evolution" is a population search;
+# "blackbox" is a direct search, on values alone.
+ModelKind = Literal["lp", "milp", "miqp", "nlp", "minlp", "evolution", "blackbox"]
 
 PyomoModel = Any  # Pyomo ships no type annotations
 

@@ -1,0 +1,295 @@
+"""NOMAD's mesh adaptive direct search (MADS), with the progressive barrier, on a black box.
+
+NOMAD crashes on some inputs and in threads, takes over Ctrl-C, prints, and swallows exceptions. So
+it runs in a child process, which only proposes points. The black box is evaluated in the caller's
+process, where the best point is kept: it may be any callable, and a crash loses nothing.
+"""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from overhaul.errors import InputError, SolverError, unknown
+from overhaul.solvers.control import Control
+from overhaul.solvers.monitor import POLL_SECONDS
+
+Floats = NDArray[np.float64]
+BlackBox = Callable[[Floats], tuple[float, ArrayLike]]  # the objective, and constraints <= 0
+Directions = Literal["n+1", "2n", "double"]
+
+_DIRECTION_TYPES = {"n+1": "N+1 UNI", "2n": "ORTHO 2N", "double": "DOUBLE"}
+_SETTINGS = (
+    "DISPLAY_DEGREE 0",
+    # NOMAD's models and its default sort take a hundred times as long as the rest of a step.
+    "QUAD_MODEL_SEARCH no",
+    "NM_SEARCH no",
+    "EVAL_QUEUE_SORT DIR_LAST_SUCCESS",
+    "RNG_ALT_SEEDING yes",  # or a seed does not determine the run
+)
+_LARGEST = 1e15  # whole numbers beyond it are not exact, and NOMAD's mesh arithmetic overflows
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The best feasible point evaluated, or else the least infeasible one."""
+
+    x: Floats
+    objective: float
+    violation: float  # the sum of the squared breaches, 0 where feasible
+    evaluations: int
+    crash: str | None = None  # how NOMAD's process ended, where it did so of its own accord
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+
+class NomadProcess:
+    """One child process for any number of searches, made in turn. Use it in a `with` block.
+
+    The search after a crash starts a new child. Each thread needs its own NomadProcess.
+    """
+
+    def __init__(self, control: Control) -> None:
+        self._control = control
+        self._seeds = np.random.default_rng((control.seed or 0) % 2**64)
+        self._child: _Child | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._child is not None:
+            self._child.close()
+            self._child = None
+
+    def minimise(
+        self,
+        black_box: BlackBox,
+        start: ArrayLike,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        evaluations: int,
+        integer: ArrayLike = False,
+        frame: ArrayLike | None = None,
+        directions: Directions = "n+1",
+    ) -> Found:
+        """Search from `start` until the mesh is spent, or `evaluations`, or the control's time.
+
+        Bounds may be infinite, and equal bounds fix a variable. `integer` marks whole numbers.
+        `frame` is the first step's length, by variable. A point with an output that is not finite
+        is passed over. The start is evaluated even when time is up. An exception of the black box
+        or of the progress callback ends the search and is raised.
+        """
+        x, low, high, whole, steps = _checked(start, lower, upper, integer, frame)
+        if evaluations < 1:
+            raise InputError(f"evaluations is {evaluations}; expected at least 1")
+        if directions not in _DIRECTION_TYPES:
+            raise InputError(unknown("directions", directions, _DIRECTION_TYPES))
+        free = np.flatnonzero(high - low > 1e-12 * np.maximum(1.0, np.abs(x)))
+        search = _Search(black_box, x, low, high, free, self._control)
+        if len(free) == 0 or evaluations == 1 or self._control.stopped():
+            return search.found()
+        settings = [
+            *_SETTINGS,
+            f"DIMENSION {len(free)}",
+            "BB_OUTPUT_TYPE OBJ" + " PB" * search.constraints,
+            "BB_INPUT_TYPE " + _listed(np.where(whole[free], "I", "R")),
+            "LOWER_BOUND " + _listed(low[free]),
+            "UPPER_BOUND " + _listed(high[free]),
+            f"MAX_BB_EVAL {min(evaluations, 2**31 - 1)}",
+            f"DIRECTION_TYPE {_DIRECTION_TYPES[directions]}",
+            f"SEED {self._seeds.integers(1, 2**31 - 1)}",
+        ]
+        if steps is not None:
+            settings.append("INITIAL_FRAME_SIZE " + _listed(steps[free]))
+        self._child = self._child or _Child(self._control)
+        try:
+            finished = self._child.run([x[free].tolist(), [], [], settings], search.outputs)
+        except BaseException:
+            self.close()
+            raise
+        if finished:
+            return search.found()
+        crash = None if self._control.stopped() else self._child.last_words()
+        self.close()
+        return search.found(crash)
+
+
+class _Search:
+    """Evaluates NOMAD's points in the full space, and keeps the best."""
+
+    def __init__(
+        self,
+        black_box: BlackBox,
+        start: Floats,
+        low: Floats,
+        high: Floats,
+        free: NDArray[np.intp],
+        control: Control,
+    ) -> None:
+        self._black_box, self._control = black_box, control
+        self._start, self._free, self._low, self._high = start, free, low[free], high[free]
+        self._best, self._rank, self._evaluations = start, (math.inf, math.inf), 0
+        first = self._evaluate(start)
+        if not all(map(math.isfinite, first)):
+            raise InputError(f"the black box gives {first} at the start; expected finite numbers")
+        self.constraints = len(first) - 1
+        self._at_start: list[float] | None = first
+
+    def outputs(self, point: list[float]) -> bytes:
+        """The line that NOMAD reads; an empty one fails the point."""
+        values, self._at_start = self._at_start, None  # NOMAD begins with the start
+        if values is None:
+            x = self._start.copy()
+            x[self._free] = np.minimum(np.maximum(point, self._low), self._high)
+            values = self._evaluate(x)
+        if len(values) != 1 + self.constraints:
+            raise InputError(
+                f"the black box gives {len(values) - 1} constraints; "
+                f"expected {self.constraints}, as at the start"
+            )
+        return " ".join(map(repr, values)).encode() if all(map(math.isfinite, values)) else b""
+
+    def found(self, crash: str | None = None) -> Found:
+        return Found(self._best, self._rank[1], self._rank[0], self._evaluations, crash)
+
+    def _evaluate(self, x: Floats) -> list[float]:
+        objective, constraints = self._black_box(x.copy())
+        values = [float(objective), *np.asarray(constraints, dtype=float).ravel().tolist()]
+        self._evaluations += 1
+        # The floor keeps a breach whose square underflows from passing as none.
+        violation = sum(max(value * value, sys.float_info.min) for value in values[1:] if value > 0)
+        if (violation, values[0]) < self._rank and all(map(math.isfinite, values)):
+            self._best, self._rank = x, (violation, values[0])
+            if violation == 0:
+                self._control.report(values[0])
+        return values
+
+
+class _Child:
+    """The process, and a watch that ends it when the run is stopped, whatever it is doing."""
+
+    def __init__(self, control: Control) -> None:
+        self._control = control
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the process)
+        search_path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
+        try:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", str(Path(__file__).with_name("nomad_child.py"))],
+                env=os.environ | {"PYTHONPATH": search_path, "OMP_NUM_THREADS": "1"},
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=self._log,
+                start_new_session=True,  # Ctrl-C at a terminal is for the caller alone
+            )
+        except OSError as error:
+            self._log.close()
+            raise SolverError(f"NOMAD's process cannot be started: {error}") from error
+        assert self._process.stdin and self._process.stdout
+        self._requests: IO[bytes] = self._process.stdin
+        self._replies: IO[bytes] = self._process.stdout
+        self._closed = threading.Event()
+        threading.Thread(target=self._watch, name="overhaul-nomad", daemon=True).start()
+
+    def run(self, arguments: list[Any], outputs: Callable[[list[float]], bytes]) -> bool:
+        """Serve one search. False where it was cut short."""
+        message = self._exchange(json.dumps(arguments).encode())
+        asked = False
+        while isinstance(message, list) and not self._control.stopped():
+            message, asked = self._exchange(outputs(message)), True
+        if isinstance(message, dict) and not asked:
+            raise SolverError(f"NOMAD refused the search: {message['reason']} {self._printed()}")
+        return isinstance(message, dict)
+
+    def last_words(self) -> str:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(1.0)
+        code = self._process.returncode
+        how = f"signal {-code}" if code and code < 0 else f"exit status {code}"
+        return f"NOMAD's process ended with {how}. {self._printed()}".strip()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._process.kill()
+        self._process.wait()
+        for stream in (self._requests, self._replies, self._log):
+            with suppress(OSError):
+                stream.close()
+
+    def _exchange(self, line: bytes) -> object:
+        try:
+            self._requests.write(line + b"\n")
+            self._requests.flush()
+            return json.loads(self._replies.readline())
+        except (OSError, ValueError):  # a closed pipe, or half a line
+            return None
+
+    def _printed(self) -> str:
+        self._log.seek(0)
+        return " ".join(self._log.read()[-300:].decode(errors="replace").split())
+
+    def _watch(self) -> None:
+        while not self._closed.wait(POLL_SECONDS):
+            if self._control.stopped():
+                self._process.kill()
+                return
+
+
+def _checked(
+    start: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    integer: ArrayLike,
+    frame: ArrayLike | None,
+) -> tuple[Floats, Floats, Floats, NDArray[np.bool_], Floats | None]:
+    """The inputs as vectors, with whole bounds for whole numbers. NOMAD crashes on bad ones."""
+    x = np.array(start, dtype=float)
+    if x.ndim != 1:
+        raise InputError(f"start has the shape {x.shape}; expected a vector")
+
+    def vector(name: str, values: ArrayLike) -> Floats:
+        given = np.asarray(values, dtype=float)
+        if given.shape not in ((), x.shape):
+            raise InputError(f"{name} has the shape {given.shape}; expected {len(x)} values or one")
+        return np.broadcast_to(given, x.shape)
+
+    def require(name: str, values: Floats, holds: NDArray[np.bool_], expected: str) -> None:
+        if not holds.all():
+            index = int(np.argmin(holds))
+            raise InputError(f"{name}[{index}] is {values[index]}; expected {expected}")
+
+    low, high = vector("lower", lower), vector("upper", upper)
+    whole = vector("integer", integer) != 0
+    require("lower", low, low <= high, "a number no greater than the upper bound")
+    require("start", x, np.abs(x) < _LARGEST, f"a number of magnitude below {_LARGEST:g}")
+    require("start", x, (low <= x) & (x <= high), "a value within its bounds")
+    require("start", x, ~whole | (x == np.round(x)), "a whole number")
+    low, high = np.where(whole, np.ceil(low), low), np.where(whole, np.floor(high), high)
+    if frame is None:
+        return x, low, high, whole, None
+    steps = vector("frame", frame)
+    require("frame", steps, (steps > 1e-12) & (steps < _LARGEST), "a positive length")
+    return x, low, high, whole, np.where(whole, np.ceil(steps), steps)
+
+
+def _listed(values: NDArray[Any]) -> str:
+    """A vector as NOMAD reads it, where a dash stands for no bound."""
+    words = ("-" if isinstance(v, float) and abs(v) >= _LARGEST else v for v in values.tolist())
+    return f"( {' '.join(map(str, words))} )"

@@ -58,6 +58,7 @@ _MODULES = {
     "thermal": "overhaul.models.thermal.evaluator",
     "sths": "overhaul.models.sths",
     "coordination": "overhaul.models.coordination.evaluator",
+    "interval": "overhaul.models.interval.evaluator",
     "cbom": "overhaul.models.cbom.evaluator",
 }
 

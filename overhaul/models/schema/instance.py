@@ -30,6 +30,7 @@ from overhaul.models.schema.maintenance import (
     Resource,
     Task,
 )
+from overhaul.models.schema.refurbishment import Station, UncertainInput
 from overhaul.models.schema.supply import Contract, Renewable
 from overhaul.models.schema.system import Demand, Economics, Unit
 from overhaul.models.schema.uncertainty import Block, Scenario, ScenarioGenerator
@@ -71,6 +72,8 @@ class Instance(Section):
     scenarios: tuple[Scenario, ...] = ()
     scenario_generator: ScenarioGenerator | None = None
     economics: Economics | None = None
+    stations: tuple[Station, ...] = ()
+    uncertain_inputs: tuple[UncertainInput, ...] = ()
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

@@ -14,6 +14,7 @@ from overhaul.models.schema.fields import (
     PositiveCount,
     Section,
 )
+from overhaul.models.schema.refurbishment import Refurbishment
 
 HOURS_PER_YEAR = 8760.0
 MAX_LOG_RISK = 200.0
@@ -131,3 +132,5 @@ class Component(Section):
     """Its age at the start of the horizon."""
     count: PositiveCount = 1
     """How many the unit has, alike and independent. The costs are for one."""
+    refurbishment: Refurbishment | None = None
+    """Its wear and downtime, for `interval`."""

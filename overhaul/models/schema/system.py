@@ -17,6 +17,7 @@ from overhaul.models.schema.fields import (
 )
 from overhaul.models.schema.hydro import Machine
 from overhaul.models.schema.lifetime import Component
+from overhaul.models.schema.refurbishment import Turbine
 from overhaul.models.schema.supply import DeratedState, Segment, Storage
 
 
@@ -43,6 +44,8 @@ class Unit(Section):
     """What it is planned to produce, for `cbom`."""
     hydro: Machine | None = None
     """Its turbine and its place in the watercourse."""
+    turbine: Turbine | None = None
+    """Its efficiency by power, for `interval`, which needs no watercourse."""
 
     @model_validator(mode="after")
     def _states_and_segments_fit(self) -> Self:
@@ -98,3 +101,9 @@ class Economics(Section):
 
     interest_rate: Annotated[Number, Field(gt=-1)] = 0.0
     """A year, compounded yearly: 0.05 is 5%."""
+    inflation_rate: Annotated[Number, Field(gt=-1)] = 0.0
+    """A year, for `interval`, which takes costs and prices to be in today's money."""
+    tax_rate: Annotated[Fraction, Field(lt=1)] = 0.0
+    """For `interval`: costs, lost revenue and interest are all deducted at this rate."""
+    price_growth_rate: Annotated[Number, Field(gt=-1)] = 0.0
+    """A year, for `interval`: how much faster than inflation the price of energy rises."""

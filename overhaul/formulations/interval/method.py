@@ -1,0 +1,108 @@
+"""The steps that both criteria share: search, advise, and vary the uncertain inputs."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from overhaul.formulations.base import Answer, Formulation, Job
+from overhaul.formulations.interval.advice import Outlook, spare_values
+from overhaul.formulations.interval.search import best_interval, proved_interval
+from overhaul.models.interval.cycle import NEVER_YEARS, Cycle
+from overhaul.models.interval.evaluator import IntervalOptions
+from overhaul.models.schema import Instance
+from overhaul.models.schema.fields import Count
+
+
+class SearchOptions(IntervalOptions):
+    samples: Annotated[Count, Field(le=100_000)] = 100
+    """How many draws of the uncertain inputs to solve; 0 leaves them out."""
+
+
+def formulation(name: str, summary: str, *, whole_interval: bool) -> Formulation[SearchOptions]:
+    return Formulation(
+        name=name,
+        summary=summary,
+        options=SearchOptions,
+        needs=None,
+        solve=partial(_solve, whole_interval=whole_interval),
+        warm_starts=False,
+    )
+
+
+def _solve(job: Job[SearchOptions], *, whole_interval: bool) -> Answer:
+    assets = job.options.assets(job.instance)
+    cycles = [Cycle(asset, whole_interval=whole_interval) for asset in assets]
+    optima = [proved_interval(cycle, job.control) for cycle in cycles]
+    plan: dict[str, float | None] = {}
+    advice, metrics, notes = {}, {}, []
+    for asset, cycle, best in zip(assets, cycles, optima, strict=True):
+        plan |= {p.key: best.years if best.years < NEVER_YEARS else None for p in asset.parts}
+        if job.control.stopped():
+            continue
+        found = Outlook(Cycle(asset) if whole_interval else cycle, best.years).describe()
+        found["spare_value_per_year"] = spare_values(asset, best, whole_interval=whole_interval)
+        advice[asset.name] = found
+        if found["years_to_next"] is not None:
+            metrics[f"years_to_next[{asset.name}]"] = found["years_to_next"]
+        if found["years_to_next"] == 0:
+            notes.append(f"{asset.name}: refurbish now.")
+        elif found["years_to_next"] is None and best.years < NEVER_YEARS:
+            notes.append(f"{asset.name}: plan no refurbishment of the parts now in service.")
+        if best.years == asset.shortest_years:
+            notes.append(f"{asset.name}: the interval is the shortest allowed.")
+        for key, value in found["spare_value_per_year"].items():
+            metrics[f"spare_value_per_year[{key}]"] = value
+    if len(advice) < len(assets):
+        notes.append("The run stopped before it had worked out every next refurbishment and spare.")
+    details: dict[str, Any] = {"advice": advice}
+    if job.instance.uncertain_inputs and job.options.samples:
+        from overhaul.formulations.interval.spread import spread_of  # scipy.stats loads slowly
+
+        outputs = partial(_outputs, job.options, whole_interval)
+        details["uncertainty"] = spread_of(job.instance, outputs, job.options.samples, job.control)
+        notes += _spread_notes(details["uncertainty"])
+    bound = sum(best.bound or 0.0 for best in optima)
+    return Answer(
+        decisions={"interval_years": plan},
+        bound=None if whole_interval else bound,
+        model_objective=sum(best.cost for best in optima),
+        model_bound=bound,
+        stop_reason=job.control.stop_reason(),
+        metrics=dict(sorted(metrics.items())),
+        details=details,
+        notes=notes,
+    )
+
+
+def _outputs(options: SearchOptions, whole_interval: bool, instance: Instance) -> dict[str, float]:
+    """The main outputs for one draw of the uncertain inputs."""
+    outputs = {"objective": 0.0}
+    for asset in options.assets(instance):
+        exact = Cycle(asset)
+        best = best_interval(Cycle(asset, whole_interval=True) if whole_interval else exact)
+        outputs[f"interval_years[{asset.name}]"] = best.years
+        outputs[f"years_to_next[{asset.name}]"] = Outlook(exact, best.years).next_years
+        for kind, cost in exact.yearly(best.years).items():
+            for name in ("objective", f"{kind}_per_year"):
+                outputs[name] = outputs.get(name, 0.0) + float(cost[0])
+        for key, value in spare_values(asset, best, whole_interval=whole_interval).items():
+            outputs[f"spare_value_per_year[{key}]"] = value
+        for part in asset.parts if best.years < NEVER_YEARS else ():
+            for name, state in part.states.items():
+                level = state.expected(np.array([best.years]))
+                outputs[f"act_at_{name}[{part.key}]"] = float(level[0])
+    return outputs
+
+
+def _spread_notes(spread: dict[str, Any]) -> Iterator[str]:
+    if spread["draws"] < spread["planned_draws"]:
+        yield f"Only {spread['draws']} of {spread['planned_draws']} draws were solved in time."
+    for name, found in spread["outputs"].items():
+        if name.startswith(("objective", "interval_years", "years_to_next")):
+            ends = ("p05", "p95") if "p05" in found else ("min", "max")
+            low, high = ("never" if found[end] is None else f"{found[end]:,.2f}" for end in ends)
+            share = "90% of the" if "p05" in found else "all"
+            yield f"{name} is from {low} to {high} in {share} {spread['draws']} draws."

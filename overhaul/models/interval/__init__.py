@@ -1,0 +1,1 @@
+"""Refurbishment intervals, after Rømo (1997). Ages are in years."""

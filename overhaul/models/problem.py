@@ -59,6 +59,7 @@ _MODULES = {
     "sths": "overhaul.models.sths",
     "coordination": "overhaul.models.coordination.evaluator",
     "interval": "overhaul.models.interval.evaluator",
+    "control-limit": "overhaul.models.control_limit.evaluator",
     "cbom": "overhaul.models.cbom.evaluator",
 }
 

@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from overhaul.models.schema.control_limit import Indicator
 from overhaul.models.schema.fields import (
     Fraction,
     Name,
@@ -132,5 +133,9 @@ class Component(Section):
     """Its age at the start of the horizon."""
     count: PositiveCount = 1
     """How many the unit has, alike and independent. The costs are for one."""
+    opportunistic_cost: NonNegative | None = None
+    """The cost of renewing it while the unit is down anyway. Without it, `preventive_cost`."""
+    indicator: Indicator | None = None
+    """Its measured condition, for `control-limit`."""
     refurbishment: Refurbishment | None = None
     """Its wear and downtime, for `interval`."""

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from overhaul.models.schema.cbom import Diagram, StopPolicy, check_diagram
+from overhaul.models.schema.control_limit import ControlLimit
 from overhaul.models.schema.fields import (
     Fraction,
     Hourly,
@@ -42,6 +43,8 @@ class Unit(Section):
     stop_policy: StopPolicy | None = None
     production_mw: PerPeriod[NonNegative] | None = None
     """What it is planned to produce, for `cbom`."""
+    control_limit: ControlLimit | None = None
+    """What an outage costs, for `control-limit`."""
     hydro: Machine | None = None
     """Its turbine and its place in the watercourse."""
     turbine: Turbine | None = None

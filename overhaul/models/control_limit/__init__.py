@@ -1,0 +1,1 @@
+"""Condition-based renewal of a unit's components, after Qian and Wu."""

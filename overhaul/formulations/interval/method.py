@@ -45,8 +45,7 @@ def _solve(job: Job[SearchOptions], *, whole_interval: bool) -> Answer:
         found = Outlook(Cycle(asset) if whole_interval else cycle, best.years).describe()
         found["spare_value_per_year"] = spare_values(asset, best, whole_interval=whole_interval)
         advice[asset.name] = found
-        if found["years_to_next"] is not None:
-            metrics[f"years_to_next[{asset.name}]"] = found["years_to_next"]
+        metrics |= {f"{name}[{asset.name}]": value for name, value in _headlines(found)}
         if found["years_to_next"] == 0:
             notes.append(f"{asset.name}: refurbish now.")
         elif found["years_to_next"] is None and best.years < NEVER_YEARS:
@@ -55,6 +54,11 @@ def _solve(job: Job[SearchOptions], *, whole_interval: bool) -> Answer:
             notes.append(f"{asset.name}: the interval is the shortest allowed.")
         for key, value in found["spare_value_per_year"].items():
             metrics[f"spare_value_per_year[{key}]"] = value
+    if whole_interval and any(
+        best.years == NEVER_YEARS and any(part.law for part in asset.parts)
+        for asset, best in zip(assets, optima, strict=True)
+    ):
+        notes.append("The annuity counts one failure an interval at most, so it favours never.")
     if len(advice) < len(assets):
         notes.append("The run stopped before it had worked out every next refurbishment and spare.")
     details: dict[str, Any] = {"advice": advice}
@@ -77,6 +81,17 @@ def _solve(job: Job[SearchOptions], *, whole_interval: bool) -> Answer:
     )
 
 
+def _headlines(advice: dict[str, Any]) -> Iterator[tuple[str, float]]:
+    if advice["years_to_next"] is None:
+        return
+    yield "years_to_next", advice["years_to_next"]
+    yield "cost_at_next", advice["cost_at_next"]["planned"]
+    shifted = advice["loss_if_next_is_shifted"]
+    for shift, loss in zip(shifted["shift_years"], shifted["loss"], strict=True):
+        if abs(shift) == 1:
+            yield f"loss_if_a_year_{'late' if shift > 0 else 'early'}", loss
+
+
 def _outputs(options: SearchOptions, whole_interval: bool, instance: Instance) -> dict[str, float]:
     """The main outputs for one draw of the uncertain inputs."""
     outputs = {"objective": 0.0}
@@ -84,7 +99,9 @@ def _outputs(options: SearchOptions, whole_interval: bool, instance: Instance) -
         exact = Cycle(asset)
         best = best_interval(Cycle(asset, whole_interval=True) if whole_interval else exact)
         outputs[f"interval_years[{asset.name}]"] = best.years
-        outputs[f"years_to_next[{asset.name}]"] = Outlook(exact, best.years).next_years
+        found = dict(_headlines(Outlook(exact, best.years).describe()))
+        for name, value in ({"years_to_next": NEVER_YEARS} | found).items():
+            outputs[f"{name}[{asset.name}]"] = value
         for kind, cost in exact.yearly(best.years).items():
             for name in ("objective", f"{kind}_per_year"):
                 outputs[name] = outputs.get(name, 0.0) + float(cost[0])

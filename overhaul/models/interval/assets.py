@@ -98,31 +98,34 @@ class Asset:
         work = sum(part.count * (part.component.preventive_cost or 0.0) for part in self.parts)
         hours = self._planned_hours()
         if failed is not None:
-            work += failed.component.failure_cost - failed.component.preventive_cost
+            work += (failed.component.failure_cost or 0) - (failed.component.preventive_cost or 0)
             wait = 0.0 if failed.work.spare_in_store else failed.work.delivery_hours
             hours = max(hours, failed.work.dismounting_hours + wait + failed.work.mounting_hours)
         if self.year is None:
             return work, 0.0
-        stops_all = any(part.work.penstock and part.work.penstock.shared for part in self.parts)
-        out = None if stops_all else self.unit
+        out = None if self._serves_all else self.unit
         return work, self.year.outage_cost(out, hours, planned=failed is None)
 
     def wear_per_year(self, years: Array, *, present: bool) -> Array:
         """The revenue lost against new parts, `years` after a renewal or after today."""
         if self.year is None or not any(part.slopes for part in self.parts):
             return np.zeros_like(years)
-        kept = np.ones(1)
+        kept, served = np.ones(1), slice(None) if self._serves_all else self.unit
         for part in self.parts:
             for name, slope in part.slopes.items():
                 state = part.states[name]
                 rise = state.at(years + present * part.age_years, present=present) - state.new
-                kept = kept * np.maximum(1 - rise[..., None] * slope.ravel(), 0)
-        lost: Array = (1 - kept) @ self.year.revenue.ravel()
+                kept = kept * np.maximum(1 - rise[..., None] * slope[served].ravel(), 0)
+        lost: Array = (1 - kept) @ self.year.revenue[served].ravel()
         return lost
 
     def with_spare(self, part: Part, *, held: bool) -> "Asset":
         changed = replace(part, work=part.work.model_copy(update={"spare_in_store": held}))
         return replace(self, parts=tuple(changed if p is part else p for p in self.parts))
+
+    @property
+    def _serves_all(self) -> bool:
+        return any(part.work.penstock and part.work.penstock.shared for part in self.parts)
 
     def _planned_hours(self) -> float:
         return max(part.work.dismounting_hours + part.work.mounting_hours for part in self.parts)
@@ -158,7 +161,7 @@ def _part(key: str, component: Component, year: Year | None, unit: int) -> Part:
     own = np.zeros_like(year.revenue)
     own[unit] = 1.0
     if work.efficiency:
-        efficiency = decay_development(work.efficiency, year.units[unit].turbine)
+        efficiency = decay_development(work.efficiency, year.turbines[unit])
         part.states["hydraulic_efficiency"] = efficiency
         part.slopes["hydraulic_efficiency"] = -own / efficiency.new
     if work.leakage_m3s:

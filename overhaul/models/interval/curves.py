@@ -39,8 +39,15 @@ class Development:
 
 
 def efficiency_by_power(turbine: Turbine) -> Curve:
-    """The least-squares polynomial of degree at most 4, level beyond the end points."""
+    """The least-squares polynomial of degree at most 4, level beyond the end points.
+
+    Two points give the parabola that peaks at the better one.
+    """
     power = turbine.power_mw
+    if len(power) == 2:
+        peak, best = max(turbine.efficiency), best_power_mw(turbine)
+        bend = (peak - min(turbine.efficiency)) / (power[1] - power[0]) ** 2
+        return lambda mw: np.maximum(peak - bend * (mw - best) ** 2, peak / 2)
     polynomial = Polynomial.fit(power, turbine.efficiency, min(len(power) - 1, 4))
     return lambda mw: np.clip(polynomial(np.clip(mw, power[0], power[-1])), 1e-3, 1.0)
 
@@ -51,27 +58,44 @@ def best_power_mw(turbine: Turbine) -> float:
 
 def trend_development(trend: Trend, sign: int = 1) -> Development:
     """`sign` is 1 for a quantity that rises with wear, and -1 for one that falls."""
-    expected = _table(trend.expected) if trend.expected else None
-    kinks = trend.expected.ages_years if trend.expected else ()
-    if trend.measured is None:
-        return Development(expected, expected, kinks)
-    ages, values = np.array(trend.measured.ages_years), np.array(trend.measured.values)
-    present = _line(ages, values, sign) if len(ages) > 1 else _shifted(expected, ages, values)
-    return Development(expected or present, present, kinks, ages[-1])
+    ages, values = _arrays(trend.measured)
+    fitted = _line(ages, values, sign) if len(ages) > 1 else None
+    if trend.expected is None:
+        return _development(None, fitted, ages, values)
+    return _development(_table(trend.expected), fitted, ages, values, trend.expected.ages_years)
 
 
 def decay_development(decay: EfficiencyDecay, turbine: Turbine) -> Development:
-    expected = _decay(decay.new, decay.worn, decay.decay_per_year) if decay.new else None
-    if decay.measured is None:
-        return Development(expected, expected)
-    ages, values = np.array(decay.measured.ages_years), np.array(decay.measured.values)
-    if decay.measured.power_mw:  # wear takes the same share at every power
+    ages, values = _arrays(decay.measured)
+    if decay.measured and decay.measured.power_mw:  # wear takes the same share at every power
         curve = efficiency_by_power(turbine)
         values *= curve(np.array(best_power_mw(turbine))) / curve(np.array(decay.measured.power_mw))
-    present = (
-        _decay(*fit_decay(ages, values)) if len(ages) > 2 else _shifted(expected, ages, values)
-    )
-    return Development(expected or present, present, (), ages[-1])
+    fitted = _decay(*fit_decay(ages, values)) if len(ages) > 2 else None
+    if decay.new and decay.worn and decay.decay_per_year:
+        expected = _decay(decay.new, decay.worn, decay.decay_per_year)
+        return _development(expected, fitted, ages, values)
+    return _development(None, fitted, ages, values)
+
+
+def _arrays(readings: Readings | None) -> tuple[Array, Array]:
+    ages, values = (readings.ages_years, readings.values) if readings else ((), ())
+    return np.array(ages), np.array(values)
+
+
+def _development(
+    given: Curve | None,
+    fitted: Curve | None,
+    ages: Array,
+    values: Array,
+    kinks: tuple[float, ...] = (),
+) -> Development:
+    """Measurements that are too few for a fit shift the expected curve instead."""
+    expected = given or fitted
+    assert expected is not None  # the schema asks for one of them
+    if not len(ages):
+        return Development(expected, expected, kinks)
+    present = fitted or _shifted(expected, ages, values)
+    return Development(expected, present, kinks, float(ages[-1]))
 
 
 def fit_decay(ages: Array, values: Array) -> tuple[float, float, float]:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from overhaul.models.interval.assets import Asset, Part
 from overhaul.models.interval.curves import Array, Curve
-from overhaul.models.lifetime import HOURS_PER_YEAR
+from overhaul.models.lifetime import HOURS_PER_YEAR, Law
 
 NEVER_YEARS = 1e15  # stands for infinity, so that a cycle that nothing ends still has a mean
 WORK = ("planned_work", "failure_work")
@@ -43,8 +43,8 @@ class _Primitive:
 class _Hazard:
     """A part's hazard a year, by the years since the cycle began."""
 
-    def __init__(self, part: Part, edges: Array, present: bool) -> None:
-        self.part, self._present = part, present
+    def __init__(self, part: Part, law: Law, edges: Array, present: bool) -> None:
+        self.part, self._law, self._present = part, law, present
         self._age = part.age_years if present else 0.0
         self._discharge = part.states.get("partial_discharge_pc")
         self._spent = self._base(np.zeros(1))
@@ -65,18 +65,19 @@ class _Hazard:
         return (self._risk(years) - self._first) * self._base_rate(years)
 
     def _base(self, years: Array) -> Array:
-        level = self.part.law.cumulative_hazard((years + self._age) * HOURS_PER_YEAR)
+        level = self._law.cumulative_hazard((years + self._age) * HOURS_PER_YEAR)
         return np.fmin(level, _HUGE)
 
     def _base_rate(self, years: Array) -> Array:
-        per_hour = self.part.law.hazard((years + self._age) * HOURS_PER_YEAR)
+        per_hour = self._law.hazard((years + self._age) * HOURS_PER_YEAR)
         return np.fmin(per_hour, _HUGE) * HOURS_PER_YEAR
 
     def _risk(self, years: Array) -> Array:
-        if self._discharge is None:
+        given = self.part.work.partial_discharge_pc
+        if self._discharge is None or given is None:
             return np.full(1, float(self.part.count))
         rise = self._discharge.at(years + self._age, present=self._present) - self._discharge.new
-        exponent = self.part.work.partial_discharge_pc.coefficient_per_pc * rise
+        exponent = given.coefficient_per_pc * rise
         return self.part.count * np.exp(np.clip(exponent, -200, 200))
 
 
@@ -92,7 +93,7 @@ class Cycle:
     ) -> None:
         self.asset, self._present, self._whole = asset, present, whole_interval
         edges = self._first_edges()
-        self._hazards = [_Hazard(part, edges, present) for part in asset.parts if part.law]
+        self._hazards = [_Hazard(p, p.law, edges, present) for p in asset.parts if p.law]
         self.edges = edges = self._refined(edges)
         money = asset.money
         self._rates = (money.discount, money.energy_discount)

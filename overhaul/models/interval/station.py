@@ -31,6 +31,7 @@ def manning_loss_m(tunnel: Headrace, flow_m3s: Array) -> Array:
 def darcy_loss_m(pipe: Penstock, roughness_mm: Array, flow_m3s: float) -> Array:
     """Darcy-Weisbach, with Swamee and Jain's friction factor."""
     diameter = pipe.diameter_m
+    assert diameter and pipe.length_m  # the schema asks for them with a roughness
     speed = flow_m3s / (math.pi * diameter**2 / 4)
     relative = np.minimum(roughness_mm / 1000 / diameter, 0.5)
     reynolds = max(speed * diameter / VISCOSITY_M2_S, 4000)
@@ -44,6 +45,7 @@ class Year:
 
     def __init__(self, station: Station, units: Sequence[Unit], *, alternative: bool) -> None:
         self.station, self.units, seasons = station, units, station.seasons
+        self.turbines = [unit.turbine for unit in units if unit.turbine]  # each has one
         self.hours = np.array([season.hours for season in seasons])
         self.power_mw = np.array(
             [s.alternative_power_mw if alternative else s.power_mw for s in seasons], dtype=float
@@ -72,6 +74,7 @@ class Year:
             )
         if pipe.head_loss_m:
             return trend_development(pipe.head_loss_m)
+        assert pipe.efficiency  # the schema asks for one of the three
         head = self.station.gross_head_m
         return trend_development(pipe.efficiency, -1).mapped(lambda e: head * np.maximum(1 - e, 0))
 
@@ -82,7 +85,7 @@ class Year:
 
     def best_flow_m3s(self, unit: int) -> float:
         """The flow at the best point, at the gross head."""
-        turbine = self.units[unit].turbine
+        turbine = self.turbines[unit]
         overall = max(turbine.efficiency) * turbine.generator_efficiency
         return best_power_mw(turbine) / (MW_PER_M3S_M * overall * self.station.gross_head_m)
 
@@ -109,8 +112,8 @@ class Year:
             raise self._fault(over, "is more than its running units can make")
         efficiency = np.array(
             [
-                efficiency_by_power(unit.turbine)(mw) * unit.turbine.generator_efficiency
-                for unit, mw in zip(self.units, unit_mw, strict=True)
+                efficiency_by_power(turbine)(mw) * turbine.generator_efficiency
+                for turbine, mw in zip(self.turbines, unit_mw, strict=True)
             ]
         )
         gross = np.array([s.gross_head_m or station.gross_head_m for s in station.seasons])

@@ -12,6 +12,7 @@ from overhaul.models.validation import validate
 _GENERATORS = {
     "gms-random": "overhaul.instances.generators.gms",
     "thermal-random": "overhaul.instances.generators.thermal",
+    "fleet-random": "overhaul.instances.generators.fleet",
     "cascade": "overhaul.instances.generators.cascade",
     "coordination-random": "overhaul.instances.generators.coordination",
 }
@@ -27,6 +28,8 @@ GENERATED_CASES = {
     "coordination-small": "coordination-random:size=small,scenarios=10",
     "coordination-large": "coordination-random:size=large,scenarios=100",
     "francis-unit": "francis-unit",
+    "fleet-90": "fleet-random:units=90",
+    "fleet-90-high-load": "fleet-random:units=90,load_factor=1.5",
 }
 
 

@@ -60,6 +60,7 @@ _MODULES = {
     "coordination": "overhaul.models.coordination.evaluator",
     "interval": "overhaul.models.interval.evaluator",
     "control-limit": "overhaul.models.control_limit.evaluator",
+    "fleet": "overhaul.models.fleet.evaluator",
     "cbom": "overhaul.models.cbom.evaluator",
 }
 

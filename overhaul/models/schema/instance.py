@@ -10,6 +10,7 @@ from pydantic import model_validator
 from overhaul.errors import Fault, InputError
 from overhaul.models.schema.consistency import find_faults
 from overhaul.models.schema.fields import Name, Section, Text
+from overhaul.models.schema.fleet import YearlyLimits
 from overhaul.models.schema.horizon import Horizon
 from overhaul.models.schema.hydro import (
     Gate,
@@ -60,6 +61,7 @@ class Instance(Section):
     outage_limits: tuple[OutageLimit, ...] = ()
     fixed_outages: tuple[FixedOutage, ...] = ()
     forbidden_periods: tuple[ForbiddenPeriods, ...] = ()
+    yearly_limits: YearlyLimits | None = None
     reservoirs: tuple[Reservoir, ...] = ()
     plants: tuple[Plant, ...] = ()
     pumps: tuple[Pump, ...] = ()

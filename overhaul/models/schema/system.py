@@ -37,6 +37,8 @@ class Unit(Section):
     energy_limit_mwh: PerPeriod[NonNegative] | None = None
     """What it can make in each period. `thermal` then shaves the peaks with it."""
     storage: Storage | None = None
+    age_years: NonNegative | None = None
+    """Since its commissioning or last overhaul, for `fleet`; else its oldest component's age."""
     components: tuple[Component, ...] = ()
     diagram: Diagram | None = None
     """How its components make it work. Without a diagram, they are in series."""

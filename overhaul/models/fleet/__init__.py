@@ -1,0 +1,1 @@
+"""Fleet overhaul planning (Aoudjit, Ouali and Audet 2012): the problem and its evaluator."""

@@ -14,9 +14,12 @@ _SHIFTS_YEARS = (-10.0, -5.0, -2.0, -1.0, 1.0, 2.0, 5.0, 10.0)
 
 
 class Outlook:
-    """The parts now in service, followed by new ones that are renewed every `years`."""
+    """The parts now in service, followed by new ones that are renewed every `years`.
 
-    def __init__(self, exact: Cycle, years: float) -> None:
+    With `keep_never`, an interval of never holds for the present parts too.
+    """
+
+    def __init__(self, exact: Cycle, years: float, *, keep_never: bool) -> None:
         asset = exact.asset
         self.exact, self.years, self._now = exact, years, Cycle(asset, present=True)
         self._later = {
@@ -26,7 +29,9 @@ class Outlook:
         self._earliest = max(
             0.0, *(part.component.amortisation_years - part.age_years for part in asset.parts)
         )
-        self.next_years = least(self.cost, grid_of(self._now, self._earliest)).years
+        self.next_years = NEVER_YEARS
+        if years < NEVER_YEARS or not keep_never:
+            self.next_years = least(self.cost, grid_of(self._now, self._earliest)).years
 
     def cost(self, wait_years: Array) -> Array:
         """The present value of all costs if the next action is planned then, less a constant.

@@ -37,12 +37,14 @@ def _solve(job: Job[SearchOptions], *, whole_interval: bool) -> Answer:
     cycles = [Cycle(asset, whole_interval=whole_interval) for asset in assets]
     optima = [proved_interval(cycle, job.control) for cycle in cycles]
     plan: dict[str, float | None] = {}
-    advice, metrics, notes = {}, {}, []
+    metrics: dict[str, float] = {}
+    advice, notes = {}, []
     for asset, cycle, best in zip(assets, cycles, optima, strict=True):
         plan |= {p.key: best.years if best.years < NEVER_YEARS else None for p in asset.parts}
         if job.control.stopped():
             continue
-        found = Outlook(Cycle(asset) if whole_interval else cycle, best.years).describe()
+        exact = Cycle(asset) if whole_interval else cycle
+        found = Outlook(exact, best.years, keep_never=whole_interval).describe()
         found["spare_value_per_year"] = spare_values(asset, best, whole_interval=whole_interval)
         advice[asset.name] = found
         metrics |= {f"{name}[{asset.name}]": value for name, value in _headlines(found)}
@@ -99,7 +101,7 @@ def _outputs(options: SearchOptions, whole_interval: bool, instance: Instance) -
         exact = Cycle(asset)
         best = best_interval(Cycle(asset, whole_interval=True) if whole_interval else exact)
         outputs[f"interval_years[{asset.name}]"] = best.years
-        found = dict(_headlines(Outlook(exact, best.years).describe()))
+        found = dict(_headlines(Outlook(exact, best.years, keep_never=whole_interval).describe()))
         for name, value in ({"years_to_next": NEVER_YEARS} | found).items():
             outputs[f"{name}[{asset.name}]"] = value
         for kind, cost in exact.yearly(best.years).items():

@@ -72,6 +72,7 @@ def test_the_annuity_is_the_papers_formula():
 def test_the_annuity_says_why_it_never_refurbishes():
     result = overhaul.solve(bare(PART, discount=0), "interval/annuity")
     assert years(result) is None
+    assert result.details["advice"]["G/c"]["years_to_next"] is None
     assert "favours never" in result.notes[0]
 
 

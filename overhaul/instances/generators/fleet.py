@@ -1,8 +1,8 @@
 """Hydro fleets after Aoudjit, Ouali and Audet (2012), whose units' data are unpublished.
 
 From the paper: the costs, the amortisation ages, the 38 weeks, every limit, and the alternator of
-plant C2. The plants' sizes, ages and other hazards are made up, and were set so that 90 units
-overhauled at 50 years cost the paper's 7.7 k$/h.
+plant C2. The plants' sizes and ages are made up. So are the other hazards, which were fitted to
+the paper's tables: 7.71 k$/h at 50 years, a best age near 66, and 9.5 k$/h at the high load.
 """
 
 from typing import Annotated, Any, NamedTuple
@@ -26,12 +26,12 @@ class _Plant(NamedTuple):
 
 
 _PLANTS = (
-    _Plant(18, 60, 52.0, 3, False, (2.46e-6, 2.6e-6), (7.0e-7, 3.4e-6)),
-    _Plant(16, 140, 44.0, 4, True, (6.1723e-7, 4.811e-6), (1.6e-7, 4.2e-6)),
-    _Plant(12, 120, 42.5, 4, False, (2.00e-6, 3.0e-6), (6.0e-7, 3.6e-6)),
-    _Plant(20, 180, 41.0, 5, True, (1.10e-6, 3.2e-6), (2.4e-7, 3.6e-6)),
-    _Plant(14, 200, 31.0, 5, True, (6.00e-7, 3.4e-6), (1.4e-7, 3.8e-6)),
-    _Plant(10, 110, 19.0, 3, False, (1.50e-6, 3.0e-6), (3.6e-7, 3.4e-6)),
+    _Plant(18, 60, 52.0, 3, False, (1.97e-6, 4.50e-6), (7.22e-7, 5.97e-6)),
+    _Plant(16, 140, 44.0, 4, True, (6.1723e-7, 4.811e-6), (1.46e-7, 4.77e-6)),
+    _Plant(12, 120, 42.5, 4, False, (1.65e-6, 4.33e-6), (6.17e-7, 5.59e-6)),
+    _Plant(20, 180, 41.0, 5, True, (5.52e-7, 4.50e-6), (1.84e-7, 2.95e-6)),
+    _Plant(14, 200, 31.0, 5, True, (3.90e-7, 4.47e-6), (1.22e-7, 3.68e-6)),
+    _Plant(10, 110, 19.0, 3, False, (1.05e-6, 3.62e-6), (3.31e-7, 3.64e-6)),
 )
 _EXCITATION = (1.5e-7, 3.5e-6)
 _PAPER_UNITS = 90

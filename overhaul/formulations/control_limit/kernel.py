@@ -56,10 +56,8 @@ def _mean_cost(
         down = False
         for i in range(parts):
             down |= state[i] == FAILED
-        total += (
-            down * discount[periods] * outage_cost[periods - 1, scenarios[history, periods - 1]]
-        )
-    return total / histories
+        total += down * discount[periods] * outage_cost[periods - 1, scenarios[history, periods]]
+    return float(total / histories)
 
 
 class Sample:
@@ -69,9 +67,9 @@ class Sample:
         parts, periods, count = process.parts, process.periods, len(process.probability)
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
         self._draws = rng.random((histories, periods, len(parts)), np.float32)
-        self._scenarios = np.zeros((histories, periods), np.int32)
+        self._scenarios = np.zeros((histories, periods + 1), np.int32)
         if count > 1:
-            shape = (histories, 1 if process.whole_histories else periods)
+            shape = (histories, 1 if process.whole_histories else periods + 1)
             self._scenarios[:] = rng.choice(count, shape, p=process.probability)
         bands = [len(part.moves) for part in parts]
         risk, failure = np.zeros((2, periods, len(parts), max(process.shape(periods))))

@@ -38,8 +38,8 @@ def _now(policy: Policy, notes: list[str]) -> dict[str, str]:
     }
     if any(_actions_today(policy, int(scenario)) != actions for scenario in extremes):
         notes.append(
-            "What to do now depends on the scenario. It is given for the one of median inflow, "
-            f"{process.inflow_m3s[0, median]:.4g} m3/s; control_limit.inflow_today_m3s sets today's."
+            "What to do now depends on the scenario. It is given for the median inflow, "
+            f"{process.inflow_m3s[0, median]:.4g} m3/s; set control_limit.inflow_today_m3s."
         )
     return actions
 
@@ -86,7 +86,7 @@ def _evaluate(
     if exact is None:
         notes.append(
             "There are too many states for an exact value. The objective and the counts are means "
-            f"of {options.histories:,} histories; the cost is within {margin:.4g} at 95% confidence."
+            f"of {options.histories:,} histories; the 95% margin of the cost is {margin:,.6g}."
         )
     return Evaluation(
         objective=objective,

@@ -103,7 +103,7 @@ def _failures(mass: Floats, live: list[Integers]) -> list[float]:
 def _renew(
     mass: Floats, renewed: Integers, preventive: Integers, after: Floats, events: Events, t: int
 ) -> None:
-    """Move the mass to where the renewals leave it. All but the preventive count as opportunistic."""
+    """Move the mass to where the renewals leave it. Failures count as opportunistic here."""
     for chosen in range(2**mass.ndim):
         axes = tuple(i for i in range(mass.ndim) if chosen >> i & 1)
         moved = (mass * (renewed == chosen)).sum(axis=axes)
@@ -126,7 +126,7 @@ def simulate(policy: Policy, histories: int, seed: int) -> tuple[Events, Floats]
     scenarios, count = np.zeros(histories, np.intp), len(process.probability)
     for t in range(process.periods + 1):
         closing = t == process.periods
-        if count > 1 and not closing and (t == 0 or not process.whole_histories):
+        if count > 1 and (t == 0 or not process.whole_histories):
             scenarios = rng.choice(count, histories, p=process.probability)
         outage_cost = process.outage_cost[t - closing]
         steps = [] if closing else [_step_tables(part, t) for part in parts]

@@ -1,8 +1,8 @@
 """The two kinds of policy, as plans and as rules: risk thresholds, and a table of every state."""
 
 import base64
+import bz2
 import math
-import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import reduce
@@ -76,7 +76,8 @@ class Policy(ABC):
         """Scenarios that stand for all those in which the policy acts alike."""
 
     def _set_of(self, flags: Sequence[NDArray[np.bool_]]) -> Integers:
-        return reduce(np.bitwise_or, (flag * self._bits(1 << i) for i, flag in enumerate(flags)))
+        bits = (flag * self._bits(1 << i) for i, flag in enumerate(flags))
+        return np.asarray(reduce(np.bitwise_or, bits))
 
     def failed(self, states: States) -> Integers:
         return self._set_of([state == FAILED for state in states])
@@ -149,12 +150,12 @@ class TablePolicy(Policy):
             shape, kind = self.process.shape(t), entry_type(self.process)
             try:
                 size = math.prod(shape) * kind.itemsize
-                stream = zlib.decompressobj()
+                stream = bz2.BZ2Decompressor()
                 raw = stream.decompress(base64.b64decode(self._packed[t], validate=True), size + 1)
                 if not stream.eof:
                     raise ValueError("it does not end where it should")
                 self._open = t, np.frombuffer(raw, kind).reshape(shape)
-            except (ValueError, zlib.error) as error:
+            except (ValueError, OSError) as error:
                 words = f"period {t + 1} is damaged: {error}"
                 raise InputError(Fault(words, "decisions.table.packed")) from None
         return np.asarray(self._open[1][tuple(states)])
@@ -186,7 +187,7 @@ def entry_type(process: Process) -> np.dtype[Any]:
 
 def pack(entries: Integers) -> str:
     """One inspection's entries as text."""
-    return base64.b64encode(zlib.compress(entries.tobytes(), 7)).decode()
+    return base64.b64encode(bz2.compress(entries.tobytes())).decode()
 
 
 def table_plan(process: Process, packed: Sequence[str]) -> Decisions:

@@ -190,7 +190,7 @@ def read_process(instance: Instance, options: ControlLimitOptions) -> Process:
 def _lost_generation(
     instance: Instance, unit: Unit, spec: ControlLimit, notes: list[str]
 ) -> tuple[Floats, Floats, Floats]:
-    """The scenarios' probabilities, and the inflow and an outage's lost revenue by period in each."""
+    """Each scenario's probability, and its inflow and an outage's lost revenue by period."""
     horizon, futures = instance.need_horizon(), read_futures(instance, None, None)
     plant = next(plant for plant in instance.plants if plant.name == spec.plant)
     index = [reservoir.name for reservoir in instance.reservoirs].index(plant.source)
@@ -241,7 +241,9 @@ def _part(component: Component, name: str, edges: Floats, *, failed: bool) -> Pa
     with np.errstate(invalid="ignore", over="ignore"):
         # Past the end of the law's tail the difference is inf - inf, and failure is certain.
         exposure = np.nan_to_num(np.diff(law.cumulative_hazard(ages), axis=0), nan=np.inf)
-        risk = (failure - preventive) * by_state(24 * law.hazard(ages[:-1]), factor)
+        hazard = law.hazard(ages[:-1])
+        hazard[(ages[:-1] == 0) & np.isinf(hazard)] = 0.0  # or a new part passes every threshold
+        risk = (failure - preventive) * by_state(24 * hazard, factor)
         chance = -np.expm1(-by_state(exposure, factor))
     band = 0 if indicator.value is None else bisect_right(indicator.bands, indicator.value) - 1
     moves = np.array(indicator.transitions)

@@ -40,6 +40,8 @@ _MODULES = {
     "interval": "interval.default",
     "interval/renewal": "interval.renewal",
     "interval/annuity": "interval.annuity",
+    "fleet": "fleet.default",
+    "fleet/time-indexed": "fleet.time_indexed",
     "cbom": "cbom.default",
     "cbom/window": "cbom.window",
     "cbom/age-based": "cbom.age_based",

@@ -31,7 +31,8 @@ class _Run:
     fleet: Fleet
     cells: Cells
     plan: Ints
-    bound: float = -np.inf
+    bound: float
+    exhausted: bool = False  # branch and bound has finished
 
     @property
     def cost(self) -> float:
@@ -42,7 +43,8 @@ class _Run:
         control.report(self.cost, self.bound)
         near = relative_gap(self.cost, self.bound) <= max(control.gap, 1e-11)
         settled = near and self.cost <= self.fleet.max_cost_rate
-        return settled or self.bound > self.fleet.max_cost_rate or control.stopped()
+        hopeless = self.bound > self.fleet.max_cost_rate
+        return settled or hopeless or self.exhausted or control.stopped()
 
     def offer(self, plan: Ints | None) -> None:
         if plan is not None and self.cells.cost[plan].sum() < self.cost:
@@ -80,16 +82,18 @@ class _Run:
     def prove(self, priced: Priced) -> None:
         """Branch and bound on the cells that could still spoil the gap, if they are few."""
         job, control = self.job, self.job.control
-        target = min(self.cost * (1 - 0.99 * control.gap), self.fleet.max_cost_rate * (1 + 1e-9))
+        target, gap = self.cost * (1 - 0.99 * control.gap), control.gap
+        if self.cost > self.fleet.max_cost_rate:  # the question is then whether any plan is allowed
+            target, gap = self.cost, 0.0
         keep, rules = self.promising(priced, target), self.fleet.packed
         cells, rows = self.cells.only(keep), np.diff(rules.first_entry) * rules.duration
         if np.sum(np.diff(cells.first_start) * rows[cells.unit]) > MILP_NONZEROS:
             return
         schedule = cell_model(self.fleet, cells)
         schedule.set_values(np.cumsum(keep)[self.plan] - 1)
-        stage = control.quiet().within(control.remaining_seconds() / 2)
-        stage = replace(stage, gap=control.gap if self.cost <= self.fleet.max_cost_rate else 0.0)
+        stage = replace(control.quiet().within(control.remaining_seconds() / 2), gap=gap)
         outcome = job.solver.open(schedule.model).solve(stage, warm_start=takes_starts(job.solver))
+        self.exhausted = outcome.status == "optimal"
         if outcome.has_solution:
             self.offer(np.flatnonzero(keep)[schedule.chosen()])
         if outcome.bound is not None:

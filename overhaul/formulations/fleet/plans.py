@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from overhaul.errors import InputError
 from overhaul.formulations.fleet import kernel
 from overhaul.formulations.fleet.cells import INSIDE_YEARS, Cells, joined, unit_cells
 from overhaul.formulations.fleet.curves import Curve, read_curves
@@ -36,6 +37,7 @@ from overhaul.models.schema import Instance
 
 TABLE_STEPS = 1024
 PLACING_ATTEMPTS = 30
+MOST_STARTS = 2e7  # in all the cells of one unit
 
 
 class Fleet:
@@ -191,6 +193,12 @@ class Fleet:
             # A unit that no rule binds needs no dates.
             bound = self.duration[i] or self.packed.first_entry[i] < self.packed.first_entry[i + 1]
             edges = self.edges if bound else self.edges[:1]
+            cycles = (edges[-1] + self.age[i]) / low
+            if bound and cycles * cycles * len(edges) > MOST_STARTS:
+                raise InputError(
+                    f"{self.names[i]} could be overhauled every {low:.3g} years, which gives too "
+                    "many plans to list; expected a larger amortisation_years, or fewer periods"
+                )
             opened = self.open_starts[i, : len(edges) - 1]
             parts.append(unit_cells(curve, self.age[i], low, self.latest[i], edges, opened))
         return joined(parts)

@@ -21,6 +21,7 @@ from overhaul.solvers.control import Control
 CELLS_PER_UNIT = 150  # what the default grid aims to stay under, on average
 SMALL_MODEL = 3000  # cells
 PRICING_STEPS = 3000
+MOST_NONZEROS = 6e6  # more would take gigabytes
 
 
 class GridOptions(FleetOptions):
@@ -51,6 +52,12 @@ def build(job: Job[GridOptions]) -> Algebraic:
         raise InputError(f"there is no model to build: {reasons}")
     grid = job.options.grid or default_grid(fleet)
     cells = on_grid(fleet, grid)
+    rows = np.diff(fleet.packed.first_entry) * np.ceil(fleet.duration / grid)
+    if (nonzeros := np.diff(cells.first_start) @ rows[cells.unit]) > MOST_NONZEROS:
+        raise InputError(
+            f"a grid of {grid} gives a model of about {nonzeros:,.0f} nonzeros; expected at most "
+            f"{MOST_NONZEROS:,.0f}. Take a larger grid, or plain fleet, which uses every period"
+        )
     exact, schedule = len(cells.cost) == len(fleet.cells.cost), cell_model(fleet, cells)
 
     def priced_bound(control: Control) -> float:

@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from overhaul.errors import Fault, InputError
 from overhaul.models.fleet.case import EDGE, age_years, edges_years, planned_units, year_of_period
 from overhaul.models.maintenance import TOLERANCE
 from overhaul.models.result import Violation
 from overhaul.models.schema import Instance
 
 Floats = NDArray[np.float64]
+
+MOST_OVERHAULS = 10_000  # of one unit, inside the horizon
 
 
 class Overhaul(NamedTuple):
@@ -35,6 +38,9 @@ class Calendar:
             age, tau = age_years(unit), ages[unit.name]
             if age is None:
                 continue
+            if edges[-1] / tau > MOST_OVERHAULS:
+                words = f"got {tau:g} years; expected at most {MOST_OVERHAULS:,} overhauls"
+                raise InputError(Fault(words, f"decisions.overhaul_age_years.{unit.name}"))
             cycles = np.arange(max(1, age // tau), (age + edges[-1]) // tau + 2)
             starts = np.searchsorted(edges, cycles * tau * EDGE - age, side="right") - 1
             for cycle, start in zip(cycles.tolist(), starts.tolist(), strict=True):

@@ -4,22 +4,31 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from overhaul.formulations.base import Answer, Formulation, Job
 from overhaul.formulations.gms.anneal import MOVES_PER_TASK
+from overhaul.formulations.gms.counts import CountModel, task_kinds
 from overhaul.formulations.gms.generation import generate
-from overhaul.formulations.gms.milp import build_milp
-from overhaul.formulations.gms.pattern import MOST_LISTED, listed_milp, priced_milp
-from overhaul.formulations.gms.patterns import Items, Prices, list_pricer, tangent_prices
+from overhaul.formulations.gms.patterns import (
+    MOST_LISTED,
+    Items,
+    Prices,
+    list_pricer,
+    tangent_prices,
+)
 from overhaul.formulations.gms.system import conflicts, greedy_starts, read_system
-from overhaul.formulations.maintenance.block import Starts
 from overhaul.formulations.maintenance.conflicts import explained
 from overhaul.formulations.maintenance.incumbent import Incumbent, run_lengths
 from overhaul.formulations.maintenance.sweep import sweep
 from overhaul.models.gms import GmsOptions
 from overhaul.solvers.control import Control
+
+if TYPE_CHECKING:
+    from overhaul.formulations.gms.milp import Milp
 
 FEW_CELLS, MOST_CELLS = 100_000, 20_000_000  # states x tasks in the dynamic programme
 MOST_ANNEALERS = 7
@@ -32,9 +41,13 @@ class _Run:
         self.best = Incumbent(self.rules, self.system.cost, job.control, self.system.sign)
         self.control = self.best.control
         self.is_sum = self.system.objective != "min_reserve"
-        self.listed = self.items.list_patterns(MOST_LISTED) if self.items.are_few else None
         self.prices: Prices | None = None
         self.milp_answer = Answer()
+        self.counts: CountModel | None = None
+
+    @cached_property
+    def listed(self) -> list[np.ndarray] | None:
+        return self.items.list_patterns(MOST_LISTED) if self.items.are_few else None
 
     def solve(self) -> Answer:
         best, system = self.best, self.system
@@ -44,7 +57,9 @@ class _Run:
         best.offer(greedy_starts(system, self.control), "greedy")
         if self.rules.tasks == 0:
             best.raise_bound(best.cost, "greedy")
-        elif self.listed is not None and not best.settled:
+        elif system.objective == "cost" and self.job.solver.name == "highs":
+            self._count_kinds()
+        if not self.control.stopped() and self.listed is not None:
             self._settle_small(self.listed)
         if not self.control.stopped():
             self._search_and_bound()
@@ -52,6 +67,16 @@ class _Run:
 
     def _share(self, fraction: float) -> Control:
         return self.control.within(fraction * self.control.remaining_seconds())
+
+    def _count_kinds(self) -> None:
+        """With identical units merged, the MILP is often settled before annealing could begin."""
+        kinds = task_kinds(self.system)
+        if len(kinds) < self.rules.tasks and not self.control.stopped():
+            self.counts = CountModel(self.system, kinds)
+            self.milp_answer = Answer(size=self.counts.program.size)
+            self.counts.relax_and_dive(self.best, self._share(0.3))
+            if not self.control.stopped():
+                self._branch(self._share(0.5))
 
     def _settle_small(self, listed: list[np.ndarray]) -> None:
         """Where patterns are few, a proof often takes less time than compiling the annealer."""
@@ -85,7 +110,8 @@ class _Run:
 
     def _stages(self, *, alone: bool) -> Iterator[Callable[[], object]]:
         if self.prices is None:
-            yield self._relax
+            if self.counts is None:
+                yield self._relax
             if alone:
                 yield lambda: self._anneal(1, iter([MOVES_PER_TASK]), self._share(0.4))
             if self.is_sum and self.items.are_few:
@@ -101,7 +127,7 @@ class _Run:
         annealer.search((n * self.rules.tasks for n in lengths), control, self.best.offer)
 
     def _relax(self) -> None:
-        milp, control = build_milp(self.system, Starts), self._for_solver(self._share(0.7))
+        milp, control = self._time_indexed(), self._for_solver(self._share(0.7))
         self._take(milp.solve(self.job.solver, control, None, relax=True), "relaxation")
 
     def _generate(self) -> None:
@@ -132,15 +158,27 @@ class _Run:
         return True
 
     def _branch(self, control: Control) -> None:
-        if self.listed is not None and self.is_sum:
-            milp = listed_milp(self.items, self.listed)
-        elif self.prices is not None:
-            milp = priced_milp(self.system, self.prices)
+        if self.counts is not None and self.prices is None:
+            self.milp_answer = self.counts.search(self.best, control)
         else:
-            milp = build_milp(self.system, Starts)
-        control = self._for_solver(control)
-        self.milp_answer = milp.solve(self.job.solver, control, self.best.starts, relax=False)
+            milp, control = self._strongest(), self._for_solver(control)
+            self.milp_answer = milp.solve(self.job.solver, control, self.best.starts, relax=False)
         self._take(self.milp_answer, "branch and bound")
+
+    def _strongest(self) -> "Milp":
+        from overhaul.formulations.gms.pattern import listed_milp, priced_milp  # imports Pyomo
+
+        if self.listed is not None and self.is_sum:
+            return listed_milp(self.items, self.listed)
+        if self.prices is not None:
+            return priced_milp(self.system, self.prices)
+        return self._time_indexed()
+
+    def _time_indexed(self) -> "Milp":
+        from overhaul.formulations.gms.milp import build_milp  # Pyomo is slow to import
+        from overhaul.formulations.maintenance.block import Starts
+
+        return build_milp(self.system, Starts)
 
     def _for_solver(self, control: Control) -> Control:
         return control if self.job.solver.reports_progress else control.quiet()

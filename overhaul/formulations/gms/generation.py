@@ -7,7 +7,7 @@ from overhaul.formulations.gms.patterns import Items, Pricer, Prices, tangent_pr
 from overhaul.formulations.maintenance.rules import Bools, Floats
 from overhaul.solvers.control import Control, relative_gap
 from overhaul.solvers.highs import HighsProgram
-from overhaul.solvers.matrix import LinearProgram
+from overhaul.solvers.program import LinearProgram
 
 SMOOTHING = 0.5  # the pull of the best prices so far, which damps the duals' swings
 

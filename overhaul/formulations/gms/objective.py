@@ -40,7 +40,7 @@ def supply_balance(schedule: Schedule, system: System) -> dict[tuple[int, int], 
     Tiers whose supply covers the peak whatever is out cost nothing, and are left out.
     """
     model, least = schedule.model, system.supply_mw - system.most_lost_mw
-    tiers = (least < system.peak_mw[:, None]).sum(axis=1)
+    tiers = system.can_fall_short.sum(axis=1)
     keys = [(t + 1, k + 1) for t, count in enumerate(tiers) for k in range(count)]
     model.supply = pyo.Var(
         keys, bounds=lambda _, t, k: (least[t - 1, k - 1], system.supply_mw[t - 1, k - 1])

@@ -12,13 +12,11 @@ from overhaul.formulations.gms.milp import (
     build_milp,
     set_objective,
 )
-from overhaul.formulations.gms.patterns import Items, Prices
+from overhaul.formulations.gms.patterns import MOST_LISTED, Items, Prices
 from overhaul.formulations.gms.system import System, conflicts, read_system
 from overhaul.formulations.maintenance.block import Schedule, Starts, Terms, add_rows, linear
 from overhaul.formulations.maintenance.rules import Bools
 from overhaul.models.schema.fields import Count
-
-MOST_LISTED = 50_000
 
 
 class PatternOptions(MilpOptions):

@@ -17,6 +17,7 @@ from overhaul.formulations.maintenance.sweep import Costs
 from overhaul.solvers.control import Control
 
 PATTERNS_PER_ROUND = 20  # for each period, in column generation
+MOST_LISTED = 50_000  # patterns in all; more are generated, not listed
 MOST_ITEMS = 400  # with more, a period's patterns are too many even to search
 
 

@@ -13,7 +13,14 @@ from scipy import sparse
 
 from overhaul.formulations.maintenance.conflicts import data_conflicts
 from overhaul.formulations.maintenance.construct import levelling_plan
-from overhaul.formulations.maintenance.rules import Floats, Ints, Rules, read_outages, read_rules
+from overhaul.formulations.maintenance.rules import (
+    Bools,
+    Floats,
+    Ints,
+    Rules,
+    read_outages,
+    read_rules,
+)
 from overhaul.models.gms import GmsOptions
 from overhaul.models.result import Violation
 from overhaul.models.schema import Instance
@@ -107,6 +114,12 @@ class System:
         each_task = sparse.kron(sparse.eye_array(self.rules.tasks), np.ones(self.rules.periods))
         lost: Floats = ((each_task @ self._under_way).toarray() > 0).T @ self.tier_loss_mw
         return np.minimum(lost, self.supply_mw)
+
+    @cached_property
+    def can_fall_short(self) -> Bools:
+        """[period, tier]: whether its supply, or a dearer tier's, can be less than the peak."""
+        short = self.supply_mw - self.most_lost_mw < self.peak_mw[:, None]
+        return np.logical_or.accumulate(short[:, ::-1], axis=1)[:, ::-1]
 
     @cached_property
     def level_reserve_mw(self) -> Floats:

@@ -4,10 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import pyomo.environ as pyo
 
 from overhaul.formulations.base import Answer
-from overhaul.formulations.maintenance.block import Starts, add_rows, linear, period_limits, total
 from overhaul.formulations.maintenance.rules import SLACK, Floats, Ints, Limit, Rules, read_rules
 from overhaul.models.maintenance import OutagePlan, tasks_phrase
 from overhaul.models.result import Violation
@@ -104,21 +102,25 @@ def _certain_use(rules: Rules, task: int, use: Floats) -> Floats:
 def least_breach(rules: Rules, control: Control) -> tuple[Ints | None, bool]:
     """The plan that bends the limits and lags least, of those found in the time; and whether it
     is proved that every plan bends some."""
+    import pyomo.environ as pyo  # slow to import, and the data checks do without it
+
+    from overhaul.formulations.maintenance import block
+
     elastic = rules.with_soft_limits()
     limits = [
         replace(limit, penalty=_PHYSICAL_PRICE) if limit.rule == "unit_overlap" else limit
         for limit in elastic.limits
     ]
     model = pyo.ConcreteModel()
-    schedule = Starts(model, replace(elastic, limits=limits, lags=[]))
+    schedule = block.Starts(model, replace(elastic, limits=limits, lags=[]))
     model.early = pyo.Var(range(len(rules.lags)), within=pyo.NonNegativeReals)
     rows = {
-        k: linear([*schedule.lag_terms(before, after), (1, model.early[k])]) >= periods
+        k: block.linear([*schedule.lag_terms(before, after), (1, model.early[k])]) >= periods
         for k, (before, after, periods) in enumerate(rules.lags)
     }
-    add_rows(model, "elastic_precedence", rows)
-    lateness = linear((_PHYSICAL_PRICE, early) for early in model.early.values())
-    model.breach = pyo.Objective(expr=total(period_limits(schedule)) + lateness)
+    block.add_rows(model, "elastic_precedence", rows)
+    lateness = block.linear((_PHYSICAL_PRICE, early) for early in model.early.values())
+    model.breach = pyo.Objective(expr=block.total(block.period_limits(schedule)) + lateness)
     outcome = get_solver("highs").open(model).solve(control.quiet().within(ELASTIC_SECONDS))
     return schedule.chosen() if outcome.has_solution else None, (outcome.bound or 0.0) > 1e-5
 

@@ -51,7 +51,7 @@ class Choices(Schedule):
     def over_time(self, uses: Mapping[int, Floats]) -> list[Terms]:
         """Only for the periods in which use can rise or capacity falls: they imply the others."""
         cells, periods = self.cells, self.rules.periods
-        matters = self._capacity_falls.any(axis=1)
+        matters = np.asarray(self._capacity_falls.any(axis=1))
         for unit, use in uses.items():
             first, end = cells.first_start[cells.first[unit : unit + 2]]
             rises = cells.start[first:end, None] + np.flatnonzero(np.diff(use, prepend=0) > 0)

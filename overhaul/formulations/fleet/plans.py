@@ -67,7 +67,7 @@ class Fleet:
         self.open_starts = np.take_along_axis(before, ends, axis=1) == before[:, :-1]
 
         amortised = [max(c.amortisation_years for c in unit.components) for unit in units]
-        self.lower = np.max([amortised, self.age, self.duration_years], axis=0).clip(SHORTEST_YEARS)
+        self.lower = np.maximum(amortised, self.age).clip(self.duration_years).clip(SHORTEST_YEARS)
         self.latest = np.full(len(units), math.inf)  # the age at which its window closes
         for i, name in enumerate(self.names):
             if task := tasks.get(name):
@@ -178,7 +178,8 @@ class Fleet:
     def ages_of(self, decisions: Decisions) -> Floats:
         """A plan in the evaluator's standard form, brought between `lower` and `upper`."""
         given = [decisions["overhaul_age_years"][name] for name in self.names]
-        return np.clip([math.inf if a == NEVER else a for a in given], self.lower, self.upper)
+        tau: Floats = np.array([math.inf if age == NEVER else age for age in given])
+        return tau.clip(self.lower, self.upper)
 
     @cached_property
     def cells(self) -> Cells:

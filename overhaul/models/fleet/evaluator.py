@@ -130,10 +130,13 @@ def _dates(calendar: Calendar, ages: Mapping[str, float]) -> Decisions:
 def _notes(instance: Instance, ages: Mapping[str, float]) -> Iterator[str]:
     if idle := len(instance.units) - len(ages):
         yield f"Units without components ({idle}) get no overhaul, and their tasks are left out."
-    rules = (*instance.resources, *instance.exclusions, *instance.outage_limits)
-    if any(r.penalty for r in rules) or (
-        instance.demand and instance.demand.reserve_penalty_per_mw
-    ):
+    penalties = [
+        *(resource.penalty for resource in instance.resources),
+        *(group.penalty for group in instance.exclusions),
+        *(limit.penalty for limit in instance.outage_limits),
+        instance.demand.reserve_penalty_per_mw if instance.demand else None,
+    ]
+    if any(penalties):
         yield "Limits with a penalty are hard here: a one-off price has no place in a cost rate."
 
 

@@ -160,6 +160,7 @@ def test_models_too_large_to_hold_are_refused():
     with pytest.raises(InputError, match="Take a larger grid"):
         overhaul.build("fleet-90", "fleet/time-indexed", options={"grid": 1})
     data = pair({"latest_start": 9}, horizon={"periods": 2600, "step_hours": 168})
-    data["units"][0] |= {"age_years": 0, "components": [part()]}
+    for unit in data["units"]:
+        unit |= {"age_years": 0, "components": [part()]}
     with pytest.raises(InputError, match="larger amortisation_years"):
         overhaul.solve(data, "fleet")

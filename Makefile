@@ -3,10 +3,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test lint install
+.PHONY: run benchmarks test lint install
 
 run: $(INSTALLED)
-	$(BIN)/overhaul bench quick -o results/quick
+	$(BIN)/overhaul bench quick -o results/quick --jobs 2 --fresh
+
+# Rewrites docs/benchmarks.md. DATA names the reference data's folder; SECTIONS picks some.
+benchmarks: $(INSTALLED)
+	$(BIN)/python -m scripts.benchmarks $(SECTIONS) $(if $(DATA),--data "$(DATA)")
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2

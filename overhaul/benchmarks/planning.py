@@ -3,11 +3,12 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+from overhaul.benchmarks.identity import code_version, package_version
 from overhaul.benchmarks.records import Run
 from overhaul.benchmarks.suite import BestKnown, Block, FormulationEntry, find_suite, read_suite
 from overhaul.errors import Fault, InputError, SolverUnavailableError, unknown
@@ -19,6 +20,9 @@ from overhaul.models.schema import Instance
 from overhaul.models.validation import validate
 from overhaul.solvers.registry import get_solver
 
+# Options of a problem that steer its searches and leave the evaluator's objective as it is.
+_SEARCH_ONLY = {"thermal": {"engine"}}
+
 
 @dataclass(frozen=True)
 class Experiment:
@@ -28,35 +32,79 @@ class Experiment:
     warm_ups: list[Run]
     best_known: list[BestKnown]  # with their options' defaults filled in
     provenance: dict[str, str]  # by instance
+    relaxations: list[Run] = field(default_factory=list)  # made for the LP bound's column
+    metrics: list[str] = field(default_factory=list)
+
+    def all_runs(self) -> list[Run]:
+        return _once([*self.runs, *self.relaxations])
 
 
-def plan_suite(source: str | Path, *, time_limit: float | None = None) -> Experiment:
-    """Read a suite file or a bundled suite. `time_limit` replaces that of every timed run."""
-    path = find_suite(source)
+def plan_suite(
+    source: str | Path, *, time_limit: float | None = None, memory_limit_mb: float | None = None
+) -> Experiment:
+    """Read a suite file or a bundled suite. The limits replace those of every timed run."""
+    limits = {"time_limit": time_limit, "memory_limit_mb": memory_limit_mb}
+    return _plan(find_suite(source), {k: v for k, v in limits.items() if v is not None}, ())
+
+
+def _once(runs: list[Run]) -> list[Run]:
+    first: dict[str, Run] = {}
+    for run in runs:
+        first.setdefault(run.key, run)
+    return list(first.values())
+
+
+def _plan(path: Path, limits: dict[str, float], within: tuple[Path, ...]) -> Experiment:
+    if path.resolve() in within:
+        raise InputError(Fault("the suite includes itself", "include", str(path)))
     suite = read_suite(path)
     planner = _Planner(path)
     runs: list[Run] = []
     warm_ups: list[Run] = []
+    relaxations: list[Run] = []
     for places, block in suite.filled_blocks():
         if block.warm_up:
             warm_ups += planner.expand(block, places)
         else:
-            limit = {} if time_limit is None else {"time_limit": time_limit}
-            runs += planner.expand(block.model_copy(update=limit), places)
+            made = planner.expand(block.model_copy(update=limits), places)
+            runs += made
+            if block.lp_bound:
+                relaxations += [run.relaxation() for run in made if _relaxes(run)]
     listed = [name for _, block in suite.filled_blocks() for name in block.instances]
     best_known = planner.complete(suite.best_known, list(dict.fromkeys(listed)))
     if planner.faults:
         # A fault in a field that several blocks inherit is reported once.
         raise InputError(dict.fromkeys(planner.faults))
-    if not runs:
+    if not runs and not suite.include:
         raise InputError(
             Fault("every block is a warm-up; expected one that is not", file=str(path))
         )
 
     # A run listed twice is made once, and an instance's runs stand together.
-    runs = sorted({run.key: run for run in runs}.values(), key=lambda r: listed.index(r.instance))
+    runs.sort(key=lambda run: listed.index(run.instance))
     provenance = {name: _provenance(instance) for name, (_, instance) in planner.loaded.items()}
-    return Experiment(runs, warm_ups, best_known, provenance)
+    metrics = list(suite.metrics)
+    for name in suite.include:
+        other = _plan(find_suite(name, path.parent), limits, (*within, path.resolve()))
+        runs += other.runs
+        warm_ups += other.warm_ups
+        relaxations += other.relaxations
+        best_known = other.best_known + best_known  # of two values, the later holds
+        provenance |= other.provenance
+        metrics += [metric for metric in other.metrics if metric not in metrics]
+    return Experiment(
+        _once(runs), _once(warm_ups), best_known, provenance, _once(relaxations), metrics
+    )
+
+
+def _relaxes(run: Run) -> bool:
+    return not run.skip_reason and "relax" in get_formulation(run.formulation).options.model_fields
+
+
+def _meaning(problem: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The options that decide what the objective means."""
+    names = get_problem(problem).options.model_fields
+    return {key: options[key] for key in names if key not in _SEARCH_ONLY.get(problem, ())}
 
 
 class _Planner:
@@ -66,21 +114,23 @@ class _Planner:
         self.path = path
         self.faults: list[Fault] = []
         self.loaded: dict[str, tuple[str, Instance]] = {}
+        self._package = package_version()
+        self._digests: dict[str, str] = {}
 
     @contextmanager
-    def _checking(self, field: str) -> Iterator[None]:
+    def _checking(self, place: str) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            self.faults += [Fault(str(fault), field, str(self.path)) for fault in error.faults]
+            self.faults += [Fault(str(fault), place, str(self.path)) for fault in error.faults]
 
     def expand(self, block: Block, places: dict[str, str]) -> list[Run]:
-        for field in ("instances", "formulations"):
-            if not getattr(block, field):
+        for needed in ("instances", "formulations"):
+            if not getattr(block, needed):
                 self.faults.append(
                     Fault(
                         "missing; expected a list, here or in every block",
-                        places.get(field, field),
+                        places.get(needed, needed),
                         str(self.path),
                     )
                 )
@@ -107,7 +157,7 @@ class _Planner:
                 if (known.instance, known.problem, options) in seen:
                     raise InputError("a second value for this instance, problem and options")
                 seen.append((known.instance, known.problem, options))
-                filled = {"options": options.model_dump(mode="json")}
+                filled = {"options": _meaning(known.problem, options.model_dump(mode="json"))}
                 completed.append(known.model_copy(update=filled))
         return completed
 
@@ -119,6 +169,7 @@ class _Planner:
         is_path = (":" not in name and ("/" in name or "." in name)) or beside.is_file()
         source = str(beside) if is_path else name
         self.loaded[name] = source, load(source)
+        self._digests[name] = self.loaded[name][1].digest()
 
     def _runs_of(self, entry: FormulationEntry, block: Block) -> Iterator[Run]:
         formulation = get_formulation(entry.name)
@@ -127,6 +178,7 @@ class _Planner:
         options = validate(formulation.options, given)
         complete = options.model_dump(mode="json")
         pairings = _pairings(formulation, block.solvers)
+        versions = {s: code_version(formulation.name, s, self._package) for s, _ in pairings}
         for name in block.instances:
             if name not in self.loaded:
                 continue
@@ -146,9 +198,12 @@ class _Planner:
                     threads=block.threads,
                     options={key: complete[key] for key in given},
                     problem=problem.name,
-                    problem_options={key: complete[key] for key in problem.options.model_fields},
+                    problem_options=_meaning(problem.name, complete),
                     sense=problem.sense(options),
                     skip_reason=refusal or lacking,
+                    memory_limit_mb=block.memory_limit_mb,
+                    instance_digest=self._digests[name],
+                    code_version=versions[solver],
                 )
 
 

@@ -1,6 +1,7 @@
-"""A run's own process, seen from outside: its hard time limit, its memory and its end."""
+"""A run's own process, seen from outside: its hard limits on time and memory, and its end."""
 
 import os
+import platform
 import re
 import signal
 import subprocess
@@ -14,9 +15,12 @@ from pathlib import Path
 
 import psutil
 
+from overhaul import __version__
+from overhaul.benchmarks.identity import machine
 from overhaul.benchmarks.records import Row, Run
 from overhaul.models.result import Result
 
+POLL_SECONDS = 0.1
 RUN_FILE = "run.json"
 RESULT_FILE = "result.json"
 ERROR_FILE = "error.txt"
@@ -78,7 +82,7 @@ class RunProcess:
         seconds = time.monotonic() - self._began
         overrun = seconds - self._run.time_limit
         running = self._process.poll() is None
-        if running and overrun < 2 * self._run.grace_seconds:
+        if running and overrun < 2 * self._run.grace_seconds and not self._too_large():
             self._sample()
             if overrun >= self._run.grace_seconds and not self._asked_to_stop:
                 (self._folder / STOP_FILE).touch()
@@ -90,6 +94,10 @@ class RunProcess:
     def close(self) -> None:
         self._end()
         self._scratch.cleanup()
+
+    def _too_large(self) -> bool:
+        limit_mb = self._run.memory_limit_mb
+        return limit_mb is not None and self._peak_bytes > 1e6 * limit_mb
 
     def _sample(self) -> None:
         resident_bytes = 0
@@ -116,7 +124,10 @@ class RunProcess:
     def _collect(self, seconds: float, *, killed: bool) -> Finished:
         run, result = self._run, None
         log = (self._folder / _LOG_FILE).read_text(encoding="utf-8", errors="replace")
-        if (self._folder / RESULT_FILE).exists():
+        if self._too_large():
+            reason = f"passed its memory limit of {run.memory_limit_mb:g} MB"
+            row = Row(run=run, status="killed", reason=reason, seconds=seconds)
+        elif (self._folder / RESULT_FILE).exists():
             result = Result.model_validate_json((self._folder / RESULT_FILE).read_bytes())
             row = Row.from_result(run, result)
             if self._asked_to_stop and result.stop_reason == "interrupted":
@@ -129,8 +140,13 @@ class RunProcess:
             row = Row(run=run, status="killed", reason=reason, seconds=seconds)
         else:
             row = Row(run=run, status="crashed", reason=self._cause_of_crash(log), seconds=seconds)
-        row = row.model_copy(update={"peak_memory_mb": self._peak_bytes / 1e6 or None})
-        return Finished(row, result, log)
+        versions = {"overhaul": __version__, "python": platform.python_version()}
+        facts = {
+            "peak_memory_mb": self._peak_bytes / 1e6 or None,
+            "machine": machine(),
+            "versions": row.versions or versions,
+        }
+        return Finished(row.model_copy(update=facts), result, log)
 
     def _cause_of_crash(self, log: str) -> str:
         code = self._process.returncode

@@ -1,12 +1,13 @@
 """A run to be made, and the row that it leaves. Both are plain data, fit to send anywhere."""
 
-import hashlib
+import json
 import re
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from overhaul.models.result import Result, Sense, Status
+from overhaul.benchmarks.identity import digest
+from overhaul.models.result import Result, Sense, Status, TracePoint
 
 
 class Run(BaseModel):
@@ -29,13 +30,21 @@ class Run(BaseModel):
     problem_options: dict[str, Any]  # with their defaults: what decides the objective's meaning
     sense: Sense
     skip_reason: str = ""
+    memory_limit_mb: float | None = None
+    instance_digest: str = ""
+    code_version: str = ""
 
     @property
     def key(self) -> str:
-        """A file name for this run alone."""
+        """A file name that follows the run's content, and not its label or its file's place."""
         words = re.sub(r"[^A-Za-z0-9]+", "-", f"{self.instance} {self.formulation} {self.solver}")
-        digest = hashlib.sha256(self.model_dump_json().encode()).hexdigest()
-        return f"{words[:80].strip('-')}-{digest[:10]}"
+        content = self.model_dump(mode="json", exclude={"label", "source"})
+        return f"{words[:80].strip('-')}-{digest(json.dumps(content, sort_keys=True))}"
+
+    def relaxation(self) -> "Run":
+        """The run that gives this one's LP bound."""
+        options, label = self.options | {"relax": True}, f"{self.label} (LP bound)"
+        return self.model_copy(update={"options": options, "seed": None, "label": label})
 
 
 class Row(BaseModel):
@@ -53,6 +62,12 @@ class Row(BaseModel):
     seconds: float | None = None
     model_size: dict[str, int] = {}
     peak_memory_mb: float | None = None
+    lp_bound: float | None = None
+    nodes: int | None = None
+    metrics: dict[str, float | None] = {}  # JSON has no infinity, so that reads back as None
+    trace: list[TracePoint] = []
+    machine: str = ""
+    versions: dict[str, str] = {}
 
     @classmethod
     def from_result(cls, run: Run, result: Result) -> "Row":
@@ -68,11 +83,19 @@ class Row(BaseModel):
             gap=result.gap,
             seconds=result.seconds,
             model_size=result.model_size or {},
+            nodes=result.details.get("nodes") if result.nodes is None else result.nodes,
+            metrics=dict(result.metrics),
+            trace=result.trace,
+            versions=result.versions,
         )
 
     @property
     def has_plan(self) -> bool:
         return self.status in ("optimal", "feasible")
+
+    @property
+    def relaxed(self) -> bool:
+        return self.stop_reason == "relaxation" and self.status == "no_solution"
 
     @property
     def failed(self) -> bool:

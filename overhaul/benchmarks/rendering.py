@@ -1,21 +1,22 @@
-"""A table as text for a terminal, as Markdown and as CSV."""
+"""A table as text for a terminal, and as CSV."""
 
 import csv
 import io
 import json
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 
 from rich.cells import cell_len
 
+from overhaul.benchmarks.measures import seconds_to_best
 from overhaul.benchmarks.records import Row
 from overhaul.benchmarks.tables import Table
 
 _NAMES = ("instance", "formulation", "solver", "seed")
 _FIGURES = ("status", "objective", "bound", "gap", "to best", "time s", "vars", "rows", "MB")
-_TEXT = ("instance", "formulation", "solver", "status")
+_TEXT = ("problem", "instance", "formulation", "solver", "status")
 _SIZES = ("variables", "integers", "constraints", "nonzeros")
 
 _Cells = dict[str, str]
@@ -43,9 +44,13 @@ def _percent(share: float | None) -> str:
 
 
 def _status(row: Row) -> str:
-    return (
-        "relaxed" if row.stop_reason == "relaxation" and row.status == "no_solution" else row.status
-    )
+    return "relaxed" if row.relaxed else row.status
+
+
+def metric_columns(table: Table) -> dict[str, str]:
+    """The metrics that the suite shows, by their titles, which can hide no other column."""
+    taken = (*_NAMES, *_FIGURES, "nodes")
+    return {f"metrics.{m}" if m in taken else _one_line(m): m for m in table.experiment.metrics}
 
 
 def _cells(table: Table, row: Row) -> _Cells:
@@ -63,7 +68,16 @@ def _cells(table: Table, row: Row) -> _Cells:
         "vars": _number(row.model_size.get("variables"), ",d"),
         "rows": _number(row.model_size.get("constraints"), ",d"),
         "MB": _number(row.peak_memory_mb, ",.0f"),
+        "LP bound": _number(row.lp_bound),
+        "nodes": _number(row.nodes, ",d"),
+        "best at s": _number(seconds_to_best(row), ".1f"),
+        "primal integral": _number(table.primal_integral(row), ",.2f"),
+        **{title: _metric(row.metrics.get(name)) for title, name in metric_columns(table).items()},
     }
+
+
+def _metric(value: float | None) -> str:
+    return _number(value, ".3g" if value is not None and abs(value) < 1 else "")
 
 
 def _run_name(row: Row) -> str:
@@ -88,9 +102,10 @@ def to_progress_line(row: Row) -> str:
 def to_text(table: Table, width: int | None = None) -> str:
     """One line a run where that fits `width`; otherwise grouped, with the last columns below."""
     cells = [_cells(table, row) for row in table.rows]
-    lines = _align(cells, [*_NAMES, *_FIGURES], 2)
+    figures = [*_FIGURES, *metric_columns(table)]
+    lines = _align(cells, [*_NAMES, *figures], 2)
     if width is not None and cell_len(lines[0]) > width:
-        lines = _narrow(cells, width)
+        lines = _narrow(cells, figures, width)
     lines.append("")
     for note in _notes(table):
         lines += textwrap.wrap(note, width or 100, subsequent_indent="  ", break_on_hyphens=False)
@@ -109,7 +124,7 @@ def _align(cells: list[_Cells], columns: Sequence[str], spacing: int) -> list[st
     return [(" " * spacing).join(padded(c, row[c]) for c in columns) for row in cells]
 
 
-def _narrow(cells: list[_Cells], width: int) -> list[str]:
+def _narrow(cells: list[_Cells], figures: list[str], width: int) -> list[str]:
     """The instance, and a seed that all share, move to headings; no cell is ever cut."""
     one_seed = len({row["seed"] for row in cells}) == 1
     names = ["formulation", "solver"] if one_seed else ["formulation", "solver", "seed"]
@@ -121,8 +136,8 @@ def _narrow(cells: list[_Cells], width: int) -> list[str]:
         seed = f", seed {row['seed']}" if one_seed and row["seed"] != "-" else ""
         return f"[{row['instance']}{seed}]"
 
-    panels = [[*names, _FIGURES[0]]]
-    for column in _FIGURES[1:]:
+    panels = [[*names, figures[0]]]
+    for column in figures[1:]:
         if not fits([*panels[-1], column], 1):
             panels.append(list(names))
         panels[-1].append(column)
@@ -140,16 +155,6 @@ def _markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&~$#!])", r"\\\1", text)
 
 
-def to_markdown(table: Table) -> str:
-    columns = (*_NAMES, *_FIGURES)
-    grid = [list(columns), [":--" if column in _TEXT else "--:" for column in columns]]
-    for row in table.rows:
-        cells = _cells(table, row)
-        grid.append([_markdown_text(cells[column]) for column in columns])
-    lines = [f"| {' | '.join(line)} |" for line in grid]
-    return "\n".join([*lines, "", *(f"- {_markdown_text(note)}" for note in _notes(table))]) + "\n"
-
-
 def _spreadsheet_cell(value: object) -> object:
     """A leading apostrophe keeps a spreadsheet from taking text for a formula."""
     if not isinstance(value, str):
@@ -162,6 +167,7 @@ def _record(table: Table, row: Row) -> dict[str, object]:
     run, best = row.run, table.reference(row)
     return {
         "instance": run.instance,
+        "problem": run.problem,
         "formulation": run.formulation,
         "label": run.label,
         "solver": run.solver,
@@ -173,10 +179,16 @@ def _record(table: Table, row: Row) -> dict[str, object]:
         "gap": row.gap,
         "distance_to_best": table.distance(row),
         "best_known": best.value if best else None,
+        "lp_bound": row.lp_bound,
+        "nodes": row.nodes,
         "seconds": row.seconds,
+        "seconds_to_best": seconds_to_best(row),
+        "primal_integral": table.primal_integral(row),
+        **{f"metrics.{name}": row.metrics.get(name) for name in table.experiment.metrics},
         **{name: row.model_size.get(name) for name in _SIZES},
         "peak_memory_mb": row.peak_memory_mb,
         "time_limit": run.time_limit,
+        "memory_limit_mb": run.memory_limit_mb,
         "gap_limit": run.gap,
         "threads": run.threads,
         "options": json.dumps(run.options, ensure_ascii=False),
@@ -184,13 +196,19 @@ def _record(table: Table, row: Row) -> dict[str, object]:
         "reason": row.reason,
         "best_known_source": best.source if best else None,
         "instance_source": table.experiment.provenance[run.instance],
+        "machine": row.machine,
+        "versions": json.dumps(row.versions),
+        "code_version": run.code_version,
         "key": run.key,
     }
 
 
 def to_csv(table: Table) -> str:
     """Numbers are unrounded, and gaps and distances are fractions."""
-    records = [_record(table, row) for row in table.rows]
+    return records_csv([_record(table, row) for row in table.rows])
+
+
+def records_csv(records: Sequence[Mapping[str, object]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerows(record.keys() for record in records[:1])

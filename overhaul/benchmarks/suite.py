@@ -61,9 +61,13 @@ class Block(Section):
     time_limit: Positive = 60.0
     grace_seconds: Positive = 20.0
     """A run this far past its time limit is asked to stop, and twice as far past it is killed."""
+    memory_limit_mb: Positive | None = None
+    """A run whose processes hold more than this is killed."""
     gap: NonNegative | None = None
     threads: PositiveCount | None = None
     options: dict[str, Any] = Field(default_factory=dict)
+    lp_bound: bool = False
+    """Also solve the relaxation of each formulation that has a `relax` option."""
     warm_up: bool = False
     """Run first and left out of the table, so that no timed run pays for compiling."""
 
@@ -74,11 +78,15 @@ class Suite(Block):
     description: Text = ""
     blocks: tuple[Block, ...] = ()
     best_known: tuple[BestKnown, ...] = ()
+    metrics: _Several[Name] = ()
+    """The results' metrics that get a column."""
+    include: _Several[Name] = ()
+    """Other suites, each with its own settings."""
 
     def filled_blocks(self) -> list[tuple[dict[str, str], Block]]:
         """Each block with the suite's settings filled in, after where its own fields stand."""
         if not self.blocks:
-            return [({}, self)]
+            return [] if self.include and not self.formulations else [({}, self)]
         filled = []
         for number, block in enumerate(self.blocks):
             unset = Block.model_fields.keys() - block.model_fields_set
@@ -89,12 +97,12 @@ class Suite(Block):
         return filled
 
 
-def find_suite(source: str | Path) -> Path:
+def find_suite(source: str | Path, beside: Path = Path()) -> Path:
     """The file of a bundled suite, or the path itself."""
     bundled = {path.stem: path for path in sorted(_BUNDLED.glob("*.yaml"))}
     if isinstance(source, str) and source in bundled:
         return bundled[source]
-    path = Path(source)
+    path = beside / source
     if not path.is_file():
         message = f"no such file, and {unknown('suite', str(source), bundled)}"
         raise InputError(Fault(message, file=str(source)))

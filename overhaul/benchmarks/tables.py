@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
+from overhaul.benchmarks.measures import excess, primal_integral
 from overhaul.benchmarks.planning import Experiment
 from overhaul.benchmarks.records import Row, Run
 from overhaul.benchmarks.suite import BestKnown
@@ -18,7 +19,7 @@ class Reference:
     source: str
 
 
-def _question(asked: Run | BestKnown) -> str:
+def question(asked: Run | BestKnown) -> str:
     """Objectives can be compared only where this is the same."""
     options = asked.problem_options if isinstance(asked, Run) else asked.options
     return json.dumps([asked.instance, asked.problem, options], sort_keys=True)
@@ -34,36 +35,42 @@ class Table:
         references: dict[str, Reference] = {}
         for row in self.rows:
             if row.has_plan and row.objective is not None:
-                best = references.get(_question(row.run))
-                if best is None or _excess(row.run, row.objective, best.value) < 0:
-                    references[_question(row.run)] = Reference(row.objective, _THIS_RUN)
+                best = references.get(question(row.run))
+                if best is None or excess(row.run, row.objective, best.value) < 0:
+                    references[question(row.run)] = Reference(row.objective, _THIS_RUN)
         for known in self.experiment.best_known:
-            references[_question(known)] = Reference(known.value, known.source)
+            references[question(known)] = Reference(known.value, known.source)
         return references
 
     def reference(self, row: Row) -> Reference | None:
-        return self._references.get(_question(row.run))
+        return self._references.get(question(row.run))
 
     def distance(self, row: Row) -> float | None:
         """How much worse than the best known value, as a share of it. Negative is better."""
         best = self.reference(row)
         if best is None or row.objective is None or not row.has_plan:
             return None
-        return _excess(row.run, row.objective, best.value) / max(abs(best.value), 1.0)
+        return excess(row.run, row.objective, best.value)
+
+    def primal_integral(self, row: Row) -> float | None:
+        best = self.reference(row)
+        if best is None or row.status == "skipped" or row.relaxed:
+            return None
+        return primal_integral(row, best.value)
 
     def footnotes(self) -> list[str]:
         """What the figures rest on: the best known values, and where each instance comes from."""
         notes: dict[str, list[str]] = defaultdict(list)
         for row in self.rows:
             name, best = row.run.instance, self.reference(row)
-            found = [self.experiment.provenance[name]]
-            if best is not None and best.source == _THIS_RUN:
-                found.append("Where no best value is stated, the best in this run stands for it.")
-            elif best is not None:
+            found = [self.experiment.provenance.get(name, "")]
+            if best is not None and best.source != _THIS_RUN:
                 found.append(f"Best known {best.value:,.15g}: {best.source.rstrip('.')}.")
             notes[name] += [note for note in found if note and note not in notes[name]]
-        return [f"{name}: {' '.join(found)}" for name, found in notes.items() if found]
-
-
-def _excess(run: Run, objective: float, best: float) -> float:
-    return objective - best if run.sense == "minimize" else best - objective
+        lines = [f"{name}: {' '.join(found)}" for name, found in notes.items() if found]
+        if any(best.source == _THIS_RUN for best in self._references.values()):
+            lines.append("Where no best value is stated, the best in this run stands for it.")
+        absent = [m for m in self.experiment.metrics if all(m not in r.metrics for r in self.rows)]
+        if absent and len(self.rows) == len(self.experiment.runs):
+            lines.append(f"No result has the metric {', '.join(absent)}.")
+        return lines

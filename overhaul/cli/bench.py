@@ -1,7 +1,6 @@
 """Run a suite of instances, formulations and solvers, and print the comparison table."""
 
 import argparse
-import itertools
 import math
 import shutil
 import signal
@@ -17,48 +16,95 @@ _INTERRUPTED = 130
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("suite", metavar="SUITE", help="a suite file, or a bundled one: quick, gms")
-    parser.add_argument(
-        "-o", "--output", metavar="DIR", type=Path, help="save the tables and every result here"
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument(
+        "suite", metavar="SUITE", nargs="?", help="a suite file, or quick, full or a problem's name"
     )
-    parser.add_argument("--jobs", metavar="N", type=int, default=1, help="runs at once (default 1)")
+    what.add_argument(
+        "--compare", metavar=("OLD", "NEW"), nargs=2, type=Path, help="compare two output folders"
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="DIR", type=Path, help="save everything here, and resume from it"
+    )
+    parser.add_argument("--fresh", action="store_true", help="make the runs that DIR holds again")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--jobs", metavar="N", type=int, default=1, help="runs at once (default 1)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="make the runs on this Dask cluster")
     parser.add_argument(
         "--time-limit", metavar="S", type=float, help="seconds for each run, instead of the suite's"
+    )
+    parser.add_argument(
+        "--memory-limit", metavar="MB", type=float, help="for each run, instead of the suite's"
+    )
+    parser.add_argument(
+        "--plots", choices=("png", "svg", "pdf", "none"), default="png", help="their format in DIR"
     )
 
 
 def run(args: argparse.Namespace) -> int:
+    return _compare(*args.compare) if args.compare else _run_suite(args)
+
+
+def _compare(old: Path, new: Path) -> int:
+    from overhaul.benchmarks.comparison import compare
+    from overhaul.benchmarks.folder import load_table
+
+    comparison = compare(load_table(old), load_table(new))
+    print(comparison.to_text(), end="")
+    return int(bool(comparison.regressions) or not comparison.pairs)
+
+
+def _run_suite(args: argparse.Namespace) -> int:
     from overhaul.benchmarks.planning import plan_suite
     from overhaul.benchmarks.records import Row
     from overhaul.benchmarks.rendering import to_progress_line, to_text
-    from overhaul.benchmarks.runner import run_experiment
+    from overhaul.benchmarks.runner import finished_rows, run_experiment
 
     if args.jobs < 1:
         raise InputError(Fault(f"found {args.jobs}; expected 1 or more", "--jobs"))
-    if args.time_limit is not None and not 0 < args.time_limit < math.inf:
-        raise InputError(
-            Fault(f"found {args.time_limit:g}; expected seconds above 0", "--time-limit")
-        )
-    experiment = plan_suite(args.suite, time_limit=args.time_limit)
-    total, counter = len(experiment.runs), itertools.count(1)
+    for flag, limit, unit in (
+        ("--time-limit", args.time_limit, "seconds"),
+        ("--memory-limit", args.memory_limit, "megabytes"),
+    ):
+        if limit is not None and not 0 < limit < math.inf:
+            raise InputError(Fault(f"found {limit:g}; expected {unit} above 0", flag))
+    experiment = plan_suite(
+        args.suite, time_limit=args.time_limit, memory_limit_mb=args.memory_limit
+    )
+    kept = 0 if args.fresh else len(finished_rows(experiment, args.output))
+    total, made = len(experiment.all_runs()) - kept, 0
 
     def report(row: Row) -> None:
-        print(f"[{next(counter)}/{total}] {to_progress_line(row)}", file=sys.stderr)
+        nonlocal made
+        made += 1
+        print(f"[{made}/{total}] {to_progress_line(row)}", file=sys.stderr)
 
-    warming = ", after a warm-up" if experiment.warm_ups else ""
+    if kept:
+        print(f"Runs kept from {args.output}: {kept} (--fresh makes them again)", file=sys.stderr)
+    warming = ", after a warm-up" if experiment.warm_ups and total else ""
     print(f"Runs to make: {total}{warming}", file=sys.stderr)
     with _cancel_on_signals() as cancel:
         table = run_experiment(
-            experiment, folder=args.output, jobs=args.jobs, on_row=report, cancel=cancel
+            experiment,
+            folder=args.output,
+            jobs=args.jobs,
+            scheduler=args.scheduler,
+            resume=not args.fresh,
+            on_row=report,
+            cancel=cancel,
         )
     if table.rows:
         print(file=sys.stderr)
         width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
         print(to_text(table, width), end="", flush=True)
         if args.output is not None:
+            if args.plots != "none" and made == total:
+                from overhaul.benchmarks.plots import save_plots
+
+                save_plots(table, args.output, args.plots)
             print(f"\nThe tables and results are in {args.output}", file=sys.stderr)
-    if len(table.rows) < total:
-        print(f"Interrupted after {len(table.rows)} of {total} runs.", file=sys.stderr)
+    if made < total:
+        print(f"Interrupted after {made} of {total} runs.", file=sys.stderr)
         return _INTERRUPTED
     nothing_ran = all(row.status == "skipped" for row in table.rows)
     return int(nothing_ran or any(row.failed for row in table.rows))

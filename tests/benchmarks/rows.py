@@ -1,6 +1,8 @@
 """Runs and rows made up for tests."""
 
+from overhaul.benchmarks.planning import Experiment
 from overhaul.benchmarks.records import Row, Run
+from overhaul.benchmarks.tables import Table
 
 
 def make_run(**changes):
@@ -20,11 +22,12 @@ def make_run(**changes):
         "problem_options": {},
         "sense": "minimize",
     }
-    return Run(**fields | changes)
+    # Runs that differ in their label alone are one run.
+    return Run(**fields | {"instance_digest": changes.get("label", "")} | changes)
 
 
-def make_row(objective, status="feasible", bound=None, gap=None, **changes):
-    return Row(
+def make_row(objective, status="feasible", bound=None, gap=None, facts=(), **changes):
+    row = Row(
         run=make_run(**changes),
         status=status,
         objective=objective,
@@ -34,3 +37,10 @@ def make_row(objective, status="feasible", bound=None, gap=None, **changes):
         model_size={"variables": 12345, "constraints": 6789},
         peak_memory_mb=250,
     )
+    return row.model_copy(update=dict(facts))
+
+
+def table_of(rows, best_known=(), metrics=()):
+    provenance = {row.run.instance: "Synthetic data." for row in rows}
+    runs = [row.run for row in rows]
+    return Table(Experiment(runs, [], list(best_known), provenance, [], list(metrics)), rows)

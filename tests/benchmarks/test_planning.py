@@ -4,8 +4,11 @@ from pathlib import Path
 
 import pytest
 
+import overhaul
 from overhaul import InputError
 from overhaul.benchmarks.planning import plan_suite
+from overhaul.instances.writing import save_instance
+from overhaul.models.problem import problem_names
 from overhaul.solvers.adapters import Scip
 
 
@@ -66,14 +69,42 @@ def test_mistakes_are_refused(plan, fields, message):
         plan(**fields)
 
 
-@pytest.mark.parametrize("name", ["quick", "gms"])
-def test_stated_values_of_bundled_suites_apply_to_their_runs(name):
+@pytest.mark.parametrize("name", ["quick", "full"])
+def test_bundled_suites_show_every_problem_and_their_stated_values_apply(name):
     experiment = plan_suite(name)
-    assert len(experiment.best_known) == 2
+    assert {run.problem for run in experiment.runs} == set(problem_names())
+    assert experiment.best_known
     for known in experiment.best_known:
         runs = [run for run in experiment.runs if run.instance == known.instance]
         assert runs
         assert all(run.problem_options == known.options for run in runs)
+
+
+def test_a_key_follows_content_and_not_labels(plan, tmp_path):
+    def key(formulation="gms/step", **fields):
+        return plan(instances=["plant.json"], formulations=[formulation], **fields).runs[0].key
+
+    instance = overhaul.load("gms-small")
+    save_instance(instance, tmp_path / "plant.json")
+    first = key()
+    assert key({"name": "gms/step", "label": "other"}) == first
+    assert len({first, key(seeds=[5]), key(options={"objective": "min_reserve"})}) == 3
+    save_instance(
+        instance.model_copy(update={"tasks": instance.tasks[::-1]}), tmp_path / "plant.json"
+    )
+    assert key() != first
+
+
+def test_an_option_of_the_search_alone_leaves_rows_comparable(plan):
+    settings = ({}, {"engine": "cumulants"}, {"objective": "eue"})
+    entries = [{"name": "thermal/dpsa", "options": options} for options in settings]
+    plain, cumulants, eue = plan(instances=["rts79"], formulations=entries).runs
+    assert plain.problem_options == cumulants.problem_options != eue.problem_options
+
+
+def test_a_suite_cannot_include_itself(plan):
+    with pytest.raises(InputError, match="includes itself"):
+        plan(instances=["gms-small"], formulations=["gms"], include=["suite.json"])
 
 
 def test_the_manuals_example_is_a_suite(tmp_path):

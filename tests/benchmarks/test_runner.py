@@ -28,6 +28,9 @@ if run["label"] == "hang":
     child = subprocess.Popen(["sleep", "60"])
     pathlib.Path(run["source"]).write_text(f"{os.getpid()} {child.pid}")
     time.sleep(60)
+if run["label"] == "greedy":
+    held = b"x" * 150_000_000
+    time.sleep(60)
 while run["label"] == "late" and not (folder / "stop").exists():
     time.sleep(0.01)
 result = dict(instance="", problem="gms", status="feasible", objective=7, stop_reason="interrupted")
@@ -96,6 +99,35 @@ def test_an_interruption_keeps_rows_and_leaves_no_process(stand_in, tmp_path, by
     eventually(lambda: all(map(is_gone, pids.read_text().split())))
 
 
+def test_a_run_past_its_memory_limit_is_killed(stand_in):
+    runs = (make_run(label=label, memory_limit_mb=100) for label in ("greedy", "modest"))
+    greedy, modest = run_experiment(experiment_of(*runs), jobs=2).rows
+    assert (greedy.status, greedy.reason) == ("killed", "passed its memory limit of 100 MB")
+    assert greedy.peak_memory_mb > 100
+    assert "core" in greedy.machine
+    assert greedy.versions["overhaul"] == overhaul.__version__
+    assert modest.status == "feasible"
+
+
+def test_a_second_attempt_makes_only_what_is_missing_changed_or_broken(stand_in, tmp_path):
+    def made(*runs, **settings):
+        seen = []
+        table = run_experiment(
+            experiment_of(*runs), folder=tmp_path, on_row=seen.append, **settings
+        )
+        assert [row.run for row in table.rows] == list(runs)
+        return [row.run.label for row in seen]
+
+    a, b, broken = (make_run(label=label) for label in ("a", "b", "exit"))
+    assert made(a, broken) == ["a", "exit"]
+    assert made(a, b, broken) == ["b", "exit"]
+    renamed, edited = a.model_copy(update={"label": "c"}), make_run(label="b", code_version="2")
+    assert made(renamed, edited) == ["b"]
+    (tmp_path / "runs" / f"{a.key}.row").write_text("{")
+    assert made(a, b) == ["a"]
+    assert made(b, resume=False) == ["b"]
+
+
 def test_an_exception_in_the_worker_becomes_a_row(tmp_path):
     (row,) = run_experiment(experiment_of(make_run(source=str(tmp_path / "gone.yaml")))).rows
     assert row.status == "error"
@@ -105,9 +137,15 @@ def test_an_exception_in_the_worker_becomes_a_row(tmp_path):
 def test_the_command_saves_plans_that_score_as_tabled(tmp_path, capsys):
     suite = tmp_path / "suite.yaml"
     suite.write_text("instances: gms-small\nformulations: gms/step\nsolvers: [highs, pymoo]")
+    suite.write_text(suite.read_text() + "\nlp_bound: true")
     assert main(["bench", str(suite), "-o", str(tmp_path)]) == 0
     solved, skipped = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
     assert (solved["status"], skipped["status"]) == ("optimal", "skipped")
+    assert 0 < float(solved["lp_bound"]) <= float(solved["objective"])
+    assert json.loads(solved["versions"])["highs"]
+    assert list(tmp_path.glob("convergence-gms-small-*.png"))
+    assert main(["bench", "--compare", str(tmp_path), str(tmp_path)]) == 0
+    assert main(["bench", "--compare", str(tmp_path), str(tmp_path / "runs")]) == 2
     saved = json.loads((tmp_path / "runs" / f"{solved['key']}.json").read_text())
     verdict = overhaul.evaluate(overhaul.load("gms-small"), "gms", saved["decisions"])
     assert float(solved["objective"]) == verdict.objective

@@ -3,16 +3,10 @@ import io
 
 import pytest
 
-from overhaul.benchmarks.planning import Experiment
-from overhaul.benchmarks.rendering import to_csv, to_markdown, to_text
+from overhaul.benchmarks.documents import to_latex, to_markdown
+from overhaul.benchmarks.rendering import to_csv, to_text
 from overhaul.benchmarks.suite import BestKnown
-from overhaul.benchmarks.tables import Table
-from tests.benchmarks.rows import make_row
-
-
-def table_of(rows, best_known=()):
-    provenance = {row.run.instance: "Synthetic data." for row in rows}
-    return Table(Experiment([row.run for row in rows], [], list(best_known), provenance), rows)
+from tests.benchmarks.rows import make_row, table_of
 
 
 def distances(table):
@@ -52,3 +46,22 @@ def test_names_stay_text():
     assert record["objective"] == "-1234.56789012"
     assert r"| a\|\<b\> \[31m |" in to_markdown(table)
     assert "\x1b" not in to_text(table)
+
+
+def test_names_stay_text_in_latex():
+    row = make_row(-5, instance="50% & $x_1$", label=r"[a]\input{b}#~^", facts={"machine": "a\nb"})
+    latex = to_latex(table_of([row]))
+    assert r"\textit{50\% \& \$x\_1\$}" in latex
+    assert r"{[}a{]}\textbackslash{}input\{b\}\#\textasciitilde{}\textasciicircum{} &" in latex
+    assert "& $-$5 &" in latex
+    assert "% Measured on a b." in latex
+
+
+def test_chosen_metrics_are_columns_in_every_format():
+    row = make_row(5, facts={"metrics": {"power_error": 0.0125, "gap": 77.0, "other": 99.0}})
+    table = table_of([row], metrics=["power_error", "gap", "typo"])
+    for text in (to_text(table), to_markdown(table), to_latex(table), to_csv(table)):
+        assert "0.0125" in text
+        assert "metrics.gap" in text
+        assert "99" not in text.split()
+    assert "No result has the metric typo." in to_text(table)

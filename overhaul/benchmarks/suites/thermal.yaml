@@ -2,10 +2,13 @@ description: DPSA by group size and engine, annealing and the levelled reserve, 
 instances: [rts79]
 options: {objective: lole}
 seeds: [1]
-time_limit: 15
-threads: 2
+time_limit: 10
+threads: 1
 blocks:
-  - {warm_up: true, formulations: [thermal/anneal, thermal/levelled], time_limit: 12, grace_seconds: 60}
+  - warm_up: true
+    formulations: [{name: thermal/anneal, options: {runs: 1, moves_per_task: 100}}]
+    time_limit: 60
+  - {warm_up: true, formulations: [thermal/levelled], time_limit: 10}
   - formulations:
       - {name: thermal/dpsa, label: dpsa 1 exact, options: {group_size: 1}}
       - {name: thermal/dpsa, label: dpsa 2 exact, options: {group_size: 2}}
@@ -16,4 +19,4 @@ blocks:
       - {name: thermal/dpsa, label: dpsa 3 cumulants, options: {group_size: 3, engine: cumulants}}
       - {name: thermal/anneal, options: {runs: 1}}
       - thermal/levelled
-  - {formulations: [thermal], time_limit: 30}
+  - {formulations: [thermal], time_limit: 29, threads: 2}

@@ -1,0 +1,89 @@
+"""Timings that are not one solve. Each prints JSON: python probes.py NAME [NUMBER...]."""
+
+import json
+import resource
+import sys
+import time
+from statistics import median
+
+import numpy as np
+
+import overhaul
+
+ROUNDS = 8
+
+
+def benders(scenarios: int, workers: int) -> dict[str, float]:
+    """The first rounds of Benders with its default switches: the same work for each scenario."""
+    from overhaul.formulations.coordination.benders import BendersOptions
+    from overhaul.formulations.coordination.planning import Setting
+    from overhaul.formulations.coordination.two_stage import Stages
+    from overhaul.solvers.benders.driver import Switches, solve_benders
+    from overhaul.solvers.benders.workers import local_workers
+    from overhaul.solvers.control import Control
+
+    instance, options = overhaul.load("coordination-small"), BendersOptions(scenarios=scenarios)
+    shared = {"root_phase", "stabilise", "pareto", "heuristic_start", "tree", "probing", "rounding"}
+    switches = Switches(
+        groups=int(options.cuts), anchor=options.mean_scenario, **options.model_dump(include=shared)
+    )
+    control, rounds = Control(gap=0.0, threads=workers, seed=1), []
+    began = time.perf_counter()
+    problem = Stages(Setting(instance, options)).problem
+    with local_workers(problem.recourse, workers) as solve_all:
+
+        def counted(request, limits):
+            before = time.perf_counter()
+            cuts = solve_all(request, limits)
+            rounds.append(time.perf_counter() - before)
+            if len(rounds) == ROUNDS:
+                control.cancel.set()
+            return cuts
+
+        solve_benders(problem, switches, counted, control)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {
+        "rounds": min(len(rounds), ROUNDS),
+        "seconds": time.perf_counter() - began,
+        "subproblem_seconds": sum(rounds[:ROUNDS]),
+        "peak_memory_mb": peak * (1 if sys.platform == "darwin" else 1024) / 1e6,
+    }
+
+
+def fleet() -> dict[str, float]:
+    """The objective and every limit, as the searches compute them, at seeded random ages."""
+    from overhaul.formulations.fleet.plans import read_fleet
+    from overhaul.models.fleet.case import FleetOptions
+
+    instance = overhaul.load("fleet-90")
+    plans = read_fleet(instance, FleetOptions())
+    ages = np.random.default_rng(0).uniform(50, 90, (2000, len(plans.names)))
+    seconds = []
+    for tau in np.clip(ages, plans.lower, plans.upper):
+        began = time.perf_counter()
+        plans.score(tau)
+        seconds.append(time.perf_counter() - began)
+    judged = overhaul.evaluate(instance, "fleet", plans.decisions(tau))
+    return {"search_ms": 1e3 * median(seconds), "evaluator_ms": 1e3 * judged.evaluate_seconds}
+
+
+def histories() -> dict[str, float]:
+    """The evaluator's simulation of a threshold policy."""
+    from overhaul.models.control_limit.outcome import simulate
+    from overhaul.models.control_limit.policies import read_policy
+    from overhaul.models.control_limit.process import ControlLimitOptions, read_process
+
+    instance = overhaul.load("dongjiang-unit")
+    few = {"search_histories": 1000, "histories": 100}
+    plan = overhaul.solve(instance, "control-limit/constant", seed=1, options=few)
+    process = read_process(instance, ControlLimitOptions())
+    policy = read_policy(process, plan.decisions)
+    began = time.perf_counter()
+    _, costs = simulate(policy, 1_000_000, 0)
+    seconds = time.perf_counter() - began
+    return {"histories": len(costs), "periods": process.periods, "seconds": seconds}
+
+
+if __name__ == "__main__":
+    probe = {"benders": benders, "fleet": fleet, "histories": histories}[sys.argv[1]]
+    print(json.dumps(probe(*map(int, sys.argv[2:]))))

@@ -38,6 +38,7 @@ _SETTINGS = (
     "EVAL_QUEUE_SORT DIR_LAST_SUCCESS",
     "RNG_ALT_SEEDING yes",  # or a seed does not determine the run
 )
+_VISITS_PER_EVALUATION = 6  # a visit is an evaluation, or a return to a point already seen
 _LARGEST = 1e15  # whole numbers beyond it are not exact, and NOMAD's mesh arithmetic overflows
 
 
@@ -90,7 +91,7 @@ class NomadProcess:
         frame: ArrayLike | None = None,
         directions: Directions = "n+1",
     ) -> Found:
-        """Search from `start` until the mesh is spent, or `evaluations`, or the control's time.
+        """Search from `start` until it finds no new points, or `evaluations`, or the control's time.
 
         Bounds may be infinite, and equal bounds fix a variable. `integer` marks whole numbers.
         `frame` is the first step's length, by variable. A point with an output that is not finite
@@ -106,6 +107,9 @@ class NomadProcess:
         search = _Search(black_box, x, low, high, free, self._control)
         if len(free) == 0 or evaluations == 1 or self._control.stopped():
             return search.found()
+        # The child notices circling only once a point is feasible; until then, this limit ends it.
+        points = math.prod((high - low + 1)[free].tolist()) if whole[free].all() else math.inf
+        visits = _VISITS_PER_EVALUATION * min(evaluations, points)
         settings = [
             *_SETTINGS,
             f"DIMENSION {len(free)}",
@@ -114,6 +118,7 @@ class NomadProcess:
             "LOWER_BOUND " + _listed(low[free]),
             "UPPER_BOUND " + _listed(high[free]),
             f"MAX_BB_EVAL {min(evaluations, 2**31 - 1)}",
+            f"MAX_EVAL {int(min(visits, 2**31 - 1))}",
             f"DIRECTION_TYPE {_DIRECTION_TYPES[directions]}",
             f"SEED {self._seeds.integers(1, 2**31 - 1)}",
         ]

@@ -9,6 +9,9 @@ import os
 import sys
 from typing import Any
 
+# On whole numbers the mesh is never spent, and NOMAD would circle among points that it has seen.
+IDLE_ITERATIONS = 12
+
 
 def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
@@ -29,7 +32,16 @@ def serve() -> None:
             os._exit(0)
         return line.strip()
 
+    idle = 0
+
+    def is_circling(_: Any) -> bool:
+        nonlocal idle
+        idle += 1
+        return idle > IDLE_ITERATIONS
+
     def black_box(point: Any) -> int:
+        nonlocal idle
+        idle = 0
         send([point.get_coord(i) for i in range(point.size())])
         outputs = receive()
         if not outputs:
@@ -37,6 +49,7 @@ def serve() -> None:
         point.setBBO(outputs)
         return 1
 
+    PyNomad.setCustomMegaIterEndCallback(is_circling)
     while True:
         ended = PyNomad.optimize(black_box, *json.loads(receive()))
         send({"flag": ended.get("run_flag"), "reason": str(ended.get("stop_reason", ""))})

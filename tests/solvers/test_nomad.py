@@ -70,6 +70,14 @@ def test_whole_fixed_and_unbounded_variables():
     assert found.x == pytest.approx([2, 1, -40.5, 4], abs=1e-3)
 
 
+@pytest.mark.parametrize(("lower", "feasible"), [(-5, True), (2, False)])
+def test_a_search_on_whole_numbers_ends_by_itself(lower, feasible):
+    control = Control().within(60)
+    found = minimise(lower=lower, control=control, integer=True, evaluations=10**12)
+    assert not control.stopped()
+    assert found.feasible == feasible and found.evaluations <= 11**2
+
+
 def test_nothing_to_choose():
     found = minimise(start=[1, 0], lower=[1, 0], upper=[1, 0])
     assert (found.objective, found.evaluations) == (1, 1)

@@ -14,7 +14,6 @@ withdrawals. It is thinned evenly to `front_points`, which the evaluator scores,
 """
 
 import time
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -66,9 +65,12 @@ def _first_generation(job: Job[GaOptions], fleet: Fleet, control: Control) -> In
 def _judged_front(job: Job[GaOptions], fleet: Fleet, plans: Ints) -> list[dict[str, Any]]:
     """Of plans by rising cost, those that the evaluator finds valid and not dominated."""
     count = min(len(plans), job.options.front_points)
-    points = []
-    for plan in plans[np.linspace(0, len(plans) - 1, count).round().astype(int)]:
-        decisions = fleet.decisions(fleet.cells.tau[plan])
+    chosen, points = plans[np.linspace(0, len(plans) - 1, count).round().astype(int)], []
+    # The ends come first, then ever finer steps between them, so that time can run out.
+    for turn, k in enumerate(sorted(range(count), key=lambda k: (0 < k < count - 1, -(k & -k)))):
+        if turn >= 2 and job.control.remaining_seconds() == 0:
+            break
+        decisions = fleet.decisions(fleet.cells.tau[chosen[k]])
         judged = PROBLEM.evaluate(job.instance, decisions, job.options)
         if not judged.violations:
             figures = {"cost_per_hour": judged.objective, "afri": judged.metrics.get("afri")}
@@ -89,10 +91,9 @@ def _solve(job: Job[GaOptions]) -> Answer:
     if objectives == 2:  # leave the evaluator the time that the front will take
         began = time.monotonic()
         _judged_front(job, fleet, initial[-1:])
-        needed = min(
-            options.front_points * (time.monotonic() - began), control.remaining_seconds() / 2
-        )
-        control = replace(control, deadline=control.deadline - needed)
+        needed = options.front_points * (time.monotonic() - began)
+        left = control.remaining_seconds()
+        control = control.within(max(left - needed, left / 2))
 
     def breach(plan: Ints) -> float:
         return float(fleet.score(cells.tau[plan])[1].sum())

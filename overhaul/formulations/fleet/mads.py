@@ -32,8 +32,8 @@ from overhaul.models.schema.fields import PositiveCount
 from overhaul.solvers.control import Control
 from overhaul.solvers.nomad import Found, NomadProcess
 
-EVALUATIONS_PER_VARIABLE = 20  # in one restart
-FRAMES = (0.01, 0.5)  # the range of the first step, as a share of a unit's cells
+RESTART_EVALUATIONS = 7  # times the square of the number of units moved
+SHORTEST_FRAME = 0.003  # the first step is between this share of a unit's cells and all of them
 IDLE_SWEEPS = 5  # over the fleet, without a gain, that end the search
 IDLE_RESTARTS = 30  # and at least so many restarts
 MOST_CRASHES = 3
@@ -75,7 +75,7 @@ class _Search:
                     break
                 if left <= 0:
                     return "evaluation_limit"
-                share = left if len(group) == len(free) else EVALUATIONS_PER_VARIABLE * len(group)
+                share = RESTART_EVALUATIONS * max(len(group), 2) ** 2
                 found = self._restart(nomad, group, min(left, share))
                 self.evaluations += found.evaluations
                 self.restarts += 1
@@ -103,7 +103,10 @@ class _Search:
             plan[group] = cells
             return self._outputs(plan)
 
-        share = np.exp(self._rng.uniform(*np.log(FRAMES)))
+        spans = high - low
+        frame = np.exp(
+            self._rng.uniform(np.log(np.maximum(1, SHORTEST_FRAME * spans)), np.log(spans))
+        )
         return nomad.minimise(
             black_box,
             plan[group],
@@ -111,7 +114,7 @@ class _Search:
             high,
             evaluations=evaluations,
             integer=True,
-            frame=share * (high - low),
+            frame=frame,
         )
 
     def _outputs(self, plan: Ints) -> tuple[float, Floats]:

@@ -11,7 +11,6 @@ import pounce
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.core.expr import identify_variables
-from pyomo.repn.plugins.nl_writer import NLWriter
 
 from overhaul.errors import InputError, SolverError
 from overhaul.solvers.base import ModelSize, Outcome, PyomoModel, Session
@@ -20,6 +19,7 @@ from overhaul.solvers.ipopt import NonlinearProgram, solve_locally
 from overhaul.solvers.matrix import Columns, each_row, sole_objective
 from overhaul.solvers.monitor import Monitor
 from overhaul.solvers.program import FEASIBILITY_TOLERANCE
+from overhaul.solvers.pyomo_turns import write_nl
 
 
 class IpoptSession(Session):
@@ -90,9 +90,7 @@ class IpoptSession(Session):
         with TemporaryDirectory(prefix="overhaul-") as folder:
             path = Path(folder, "model.nl")
             with path.open("w", encoding="utf-8", newline="") as stream:
-                written = NLWriter().write(
-                    self._model, stream, linear_presolve=False, scale_model=False
-                )
+                written = write_nl(self._model, stream, linear_presolve=False, scale_model=False)
             try:
                 nl = pounce.read_nl(str(path))
             except ValueError as error:

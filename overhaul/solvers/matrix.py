@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from overhaul.errors import InputError
 from overhaul.solvers.base import ModelKind, PyomoModel
 from overhaul.solvers.program import Floats, LinearProgram, Sparse
+from overhaul.solvers.pyomo_turns import standard_terms
 
 __all__ = ["CompiledModel", "LinearProgram", "NonlinearModelError", "compile_model"]
 
@@ -132,7 +132,7 @@ def compile_model(model: PyomoModel) -> CompiledModel:
     objective = sole_objective(model)
     columns = Columns(model)
     expression = 0.0 if objective is None else objective.expr
-    terms = generate_standard_repn(expression, quadratic=True)
+    terms = standard_terms(expression, quadratic=True)
     if terms.nonlinear_expr is not None:
         raise NonlinearModelError("the objective is neither linear nor quadratic")
     linear = columns.of_all(terms.linear_vars)
@@ -174,7 +174,7 @@ def compile_rows(constraints: list[Any], columns: Columns) -> tuple[Sparse, Floa
     bounds, constants = [], []
     for constraint in constraints:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        terms = generate_standard_repn(body, quadratic=False)
+        terms = standard_terms(body, quadratic=False)
         if terms.nonlinear_expr is not None:
             raise NonlinearModelError(f"constraint {constraint.name} is not linear")
         indices.extend(columns.of_all(terms.linear_vars))

@@ -14,7 +14,6 @@ import pyomo.environ as pyo
 import pyscipopt
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.core.expr import identify_variables
-from pyomo.repn.plugins.nl_writer import NLWriter
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from overhaul.errors import InputError, SolverError
@@ -23,6 +22,7 @@ from overhaul.solvers.control import Control
 from overhaul.solvers.matrix import Columns, NonlinearModelError, compile_model, sole_objective
 from overhaul.solvers.monitor import POLL_SECONDS, Monitor, clipped, finite, limit_reason
 from overhaul.solvers.program import Floats, LinearProgram, Sparse
+from overhaul.solvers.pyomo_turns import write_nl
 from overhaul.solvers.session import Answer, ArraySession
 
 
@@ -124,9 +124,7 @@ class NonlinearScipSession(Session):
         with TemporaryDirectory(prefix="overhaul-") as folder:
             path = Path(folder, "model.nl")
             with path.open("w", encoding="utf-8", newline="") as stream:
-                written = NLWriter().write(
-                    self._model, stream, linear_presolve=False, scale_model=False
-                )
+                written = write_nl(self._model, stream, linear_presolve=False, scale_model=False)
             names = [f"column{j}" for j in range(len(written.variables))]
             path.with_suffix(".col").write_text("".join(f"{name}\n" for name in names))
             try:

@@ -8,6 +8,7 @@ from typing import Any
 
 from overhaul.cli import arguments
 from overhaul.cli.output import print_json, printable, table
+from overhaul.errors import InputError
 
 Entry = dict[str, Any]
 
@@ -47,7 +48,11 @@ def _formulations() -> Iterator[Entry]:
     from overhaul.formulations.registry import formulation_names, get_formulation, solvers_for
 
     for name in formulation_names():
-        formulation = get_formulation(name)
+        try:
+            formulation = get_formulation(name)
+        except InputError as error:
+            yield {"name": name, "summary": str(error), "solvers": [], "options": {}}
+            continue
         yield {
             "name": name,
             "summary": formulation.summary,

@@ -1,6 +1,8 @@
 """The formulations by name, and the solvers that each can run on."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Any
@@ -70,7 +72,11 @@ def formulation_names() -> list[str]:
 
 def get_formulation(name: str) -> Formulation[Any]:
     if name in _MODULES:
-        found = import_module(f"overhaul.formulations.{_MODULES[name]}").FORMULATION
+        try:
+            found = import_module(f"overhaul.formulations.{_MODULES[name]}").FORMULATION
+        except Exception as error:  # a library that it alone needs may be missing or broken
+            cause = f"{type(error).__name__}: {error}"
+            raise InputError(f"the formulation {name!r} does not load: {cause}") from error
     else:
         plug_ins = entry_points(group=ENTRY_POINT_GROUP)
         if name not in plug_ins.names:
@@ -95,6 +101,14 @@ def _fits(formulation: Formulation[Any], solver: Solver) -> bool:
     return formulation.needs in solver.solves and formulation.only_on in (None, solver.name)
 
 
+def _formulations_on(solver: Solver, problem: str) -> Iterator[str]:
+    for name in formulation_names():
+        if name.partition("/")[0] == problem:
+            with suppress(InputError):  # one that does not load runs on nothing
+                if solver.name in (s.name for s in solvers_for(get_formulation(name))):
+                    yield name
+
+
 def pick_solver(formulation: Formulation[Any], name: str | None) -> Solver:
     """The named solver, or the first that is installed. Refuses a pairing that cannot work."""
     fitting = solvers_for(formulation)
@@ -102,12 +116,7 @@ def pick_solver(formulation: Formulation[Any], name: str | None) -> Solver:
         return next((s for s in fitting if s.version()), None) or get_solver(fitting[0].name)
     solver = next((s for s in known_solvers() if s.name == name), None) or get_solver(name)
     if solver.name not in (s.name for s in fitting) and not _fits(formulation, solver):
-        others = [
-            other
-            for other in formulation_names()
-            if other.partition("/")[0] == formulation.problem
-            and solver.name in (s.name for s in solvers_for(get_formulation(other)))
-        ]
+        others = list(_formulations_on(solver, formulation.problem))
         raise InputError(
             f"{formulation.name} does not run on {solver.name}; it runs on "
             + ", ".join(s.name for s in fitting)

@@ -23,6 +23,7 @@ _COMMANDS = {
     "check": "check",
     "solve": "solve",
     "evaluate": "evaluate",
+    "report": "report",
     "outages": "outages",
     "production": "production",
     "export": "export",

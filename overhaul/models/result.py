@@ -51,6 +51,10 @@ class Result(_Record):
 
     format_version: Literal[1] = 1
     instance: str
+    instance_digest: str | None = None
+    """A fingerprint of the instance's data, by which a report knows it again."""
+    instance_source: str | None = None
+    """The name or path that the command line was given."""
     synthetic: bool = False
     """Whether the instance is marked as holding made-up figures."""
     problem: str

@@ -1,21 +1,20 @@
 """The plot of Kaplan-Meier curves."""
 
-import io
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from overhaul.errors import Fault, InputError
-from overhaul.instances.writing import write_atomically
 from overhaul.models.lifetime import HOURS_PER_YEAR, law_of
 from overhaul.models.lifetime.fitting import Study
+from overhaul.reports.images import save_figure
+from overhaul.reports.style import dress, finish, new_figure, plain
 
 
 def survival_figure(study: Study, law: str | None = None) -> Figure:
     """Each group's curve with its band. Without groups or covariates, the fitted law too."""
-    figure = Figure(figsize=(7, 4.5), layout="constrained")
-    axes = figure.subplots()
+    figure = new_figure(4.5, 7)
+    axes = dress(figure.subplots())
     lines, labels = [], []
     for index, curve in enumerate(study.curves[1:] or study.curves):
         ages = [curve.from_years, *(step.age_years for step in curve.steps), curve.to_years]
@@ -28,24 +27,17 @@ def survival_figure(study: Study, law: str | None = None) -> Figure:
         axes.fill_between(*band, color=line.get_color(), alpha=0.18, linewidth=0)
         lines.append(line)
         name = "Kaplan-Meier" if curve.group is None else curve.group
-        labels.append("".join(char if char.isprintable() else " " for char in name[:60]))
+        labels.append(plain(name, 60))
     if len(study.curves) == 1 and not study.records.covariates:
         years = np.linspace(study.curves[0].from_years, study.curves[0].to_years, 300)
         reached = law_of(study.lifetime(law)).cumulative_hazard(years * HOURS_PER_YEAR)
         lines += axes.plot(years, np.exp(reached[0] - reached), "k--", linewidth=1)
         labels.append(law or study.fits[0].law)
-    for text in axes.legend(lines, labels, loc="lower left").get_texts():
-        text.set_parse_math(False)
+    axes.legend(lines, labels, loc="lower left")
     title = f"Survival, with {100 * study.confidence:g}% pointwise limits"
     axes.set(xlabel="Age (years)", ylabel="Share surviving", ylim=(0, 1.02), title=title)
-    axes.grid(alpha=0.3)
-    return figure
+    return finish(figure)
 
 
 def save_survival_plot(study: Study, path: str | Path, law: str | None = None) -> None:
-    kind = Path(path).suffix.lower()[1:]
-    if kind not in ("png", "svg"):
-        raise InputError(Fault("expected a name that ends in .png or .svg", file=str(path)))
-    image = io.BytesIO()
-    survival_figure(study, law).savefig(image, format=kind, dpi=150)
-    write_atomically(path, image.getvalue())
+    save_figure(survival_figure(study, law), path)

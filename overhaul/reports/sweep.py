@@ -1,21 +1,18 @@
 """The plot of a sweep: the objective and the chosen figures against what was varied."""
 
-import io
 import math
-import textwrap
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from overhaul.benchmarks.sweep_paths import is_number
 from overhaul.benchmarks.sweep_planning import level_text, point_name
 from overhaul.benchmarks.sweep_table import SweepRow, SweepTable, short_name
-from overhaul.errors import Fault, InputError
-from overhaul.instances.writing import write_atomically
+from overhaul.reports.images import save_figure
+from overhaul.reports.style import COLOURS, dress, finish, new_figure, plain, whole_ticks
 
 _MAX_FIGURES = 5
 _MAX_LEGEND = 24
@@ -30,12 +27,11 @@ def sweep_figure(table: SweepTable) -> Figure:
     quantities, panels = ["objective", *numeric[:_MAX_FIGURES]], _panels(table)
     labels = list(dict.fromkeys(label for _, lines in panels for label in lines))
     legend_inches = 0.25 * math.ceil(min(len(labels), _MAX_LEGEND) / 2)
-    size = max(7.5, 4 * len(panels)), 1.4 + 2.3 * len(quantities) + legend_inches
-    figure = Figure(figsize=size, layout="constrained")
+    figure = new_figure(1.4 + 2.3 * len(quantities) + legend_inches, max(7.5, 4 * len(panels)))
     grid = figure.subplots(len(quantities), len(panels), squeeze=False, sharex="col", sharey="row")
     for quantity, row_of_axes in zip(quantities, grid, strict=True):
         for (_, lines), axes in zip(panels, row_of_axes, strict=True):
-            _draw(axes, lines, quantity, labels)
+            _draw(dress(axes), lines, quantity, labels)
         row_of_axes[0].set_ylabel(_plain(short_name(quantity) or quantity, 26), parse_math=False)
     for (title, _), axes in zip(panels, grid[-1], strict=True):
         axes.set_xlabel(_plain(title, 45), parse_math=False)
@@ -44,27 +40,20 @@ def sweep_figure(table: SweepTable) -> Figure:
     entries = [*labels[:_MAX_LEGEND], *(["no valid plan"] if "no valid plan" in drawn else [])]
     texts = [_plain(entry, 50) for entry in entries]
     handles = [drawn[str(labels.index(e)) if e in labels else e] for e in entries]
-    legend = figure.legend(handles, texts, loc="outside lower center", ncols=2, frameon=False)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    figure.legend(handles, texts, loc="outside lower center", ncols=2, frameon=False)
     instance = table.plan.instance
     title = table.plan.sweep.description or instance.name
     marks = " (synthetic data)" * instance.synthetic + " (interrupted)" * (not table.complete)
     figure.suptitle(_plain(title[:200] + marks, 75), parse_math=False)
-    return figure
+    return finish(figure)
 
 
 def save_sweep_plot(table: SweepTable, path: str | Path) -> None:
-    kind = Path(path).suffix.lower()[1:]
-    if kind not in ("png", "svg"):
-        raise InputError(Fault("expected a name that ends in .png or .svg", file=str(path)))
-    image = io.BytesIO()
-    sweep_figure(table).savefig(image, format=kind, dpi=150)
-    write_atomically(path, image.getvalue())
+    save_figure(sweep_figure(table), path)
 
 
 def _plain(text: str, width: int) -> str:
-    return textwrap.fill("".join(c if c.isprintable() else " " for c in text), width, max_lines=4)
+    return plain(text, width, lines=4)
 
 
 def _panels(table: SweepTable) -> list[tuple[str, _Lines]]:
@@ -106,7 +95,7 @@ def _draw(axes: Axes, lines: _Lines, quantity: str, labels: list[str]) -> None:
         axes.plot(
             [x for x, _ in placed],
             values,
-            color=f"C{index % 10}",
+            color=COLOURS[index % len(COLOURS)],
             marker=_MARKERS[(index + index // 10) % len(_MARKERS)],
             markersize=8 if names else 5,
             fillstyle="none",  # lines that coincide still show
@@ -125,8 +114,6 @@ def _draw(axes: Axes, lines: _Lines, quantity: str, labels: list[str]) -> None:
         axes.set_xticks(range(len(names)), [_plain(name, 18) for name in names], parse_math=False)
         axes.set_xlim(-0.5, len(names) - 0.5)
     elif all(isinstance(level, int) for level in levels):
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(whole_ticks())
     if all(value.is_integer() for value in drawn):
-        axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter("{x:,.10g}")
-    axes.grid(alpha=0.3)
+        axes.yaxis.set_major_locator(whole_ticks())

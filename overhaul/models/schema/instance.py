@@ -1,5 +1,6 @@
 """The instance: every section together."""
 
+import hashlib
 from itertools import pairwise
 from typing import Literal, Self
 
@@ -82,6 +83,12 @@ class Instance(Section):
         if faults := list(find_faults(self)):
             raise InputError(faults)
         return self
+
+    def digest(self) -> str:
+        """A fingerprint of the data. The name, description and source do not count."""
+        words = {"name", "description", "source"}
+        data = self.model_dump_json(exclude=words, exclude_defaults=True)
+        return hashlib.sha256(data.encode()).hexdigest()[:16]
 
     def need_horizon(self) -> Horizon:
         if self.horizon is None:

@@ -91,7 +91,7 @@ class NomadProcess:
         frame: ArrayLike | None = None,
         directions: Directions = "n+1",
     ) -> Found:
-        """Search from `start` until it finds no new points, or `evaluations`, or the control's time.
+        """Search from `start` until no new points turn up, or the evaluations or time run out.
 
         Bounds may be infinite, and equal bounds fix a variable. `integer` marks whole numbers.
         `frame` is the first step's length, by variable. A point with an output that is not finite

@@ -83,7 +83,7 @@ class SmoothLimits:
 
     def rows(self, tau: Floats) -> Floats:
         self._move_to(tau)
-        return np.array([norm for _, _, norm in self._excesses]) - 2 ** (1 / 3) * self._tolerance
+        return np.array([norm - math.cbrt(2) * self._tolerance for _, _, norm in self._excesses])
 
     def jacobian(self, tau: Floats) -> Floats:
         """[limit, unit]"""

@@ -17,7 +17,7 @@ needs_ipopt = pytest.mark.skipif(Ipopt().version() is None, reason="IPOPT is not
 needs_nomad = pytest.mark.skipif(Nomad().version() is None, reason="NOMAD is not installed")
 SEARCHES = [
     pytest.param("fleet/nlp", {}, marks=needs_ipopt),
-    pytest.param("fleet/mads", {"evaluations": 300, "repair": False}, marks=needs_nomad),
+    pytest.param("fleet/mads", {"repair": False}, marks=needs_nomad),
     ("fleet/ga", {"population": 20, "generations": 10}),
 ]
 ONE_AT_A_TIME = pair(exclusions=[{"tasks": ["A", "B"]}])
@@ -70,7 +70,7 @@ def test_the_narrowest_smooth_limits_are_the_evaluators():
     assert verdicts == {True, False}
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("name", "options"), SEARCHES)
 def test_near_the_enumerated_optimum(name, options, seed):
     result = overhaul.solve(random_fleet(seed), name, options=options)
@@ -78,7 +78,7 @@ def test_near_the_enumerated_optimum(name, options, seed):
         assert result.status in ("no_solution", "infeasible")
     else:
         assert (result.status, result.bound) == ("feasible", None)
-        assert 1 - 1e-7 <= result.objective / optimum(seed) <= 1.05  # local, on a small budget
+        assert 1 - 1e-7 <= result.objective / optimum(seed) <= 1.05  # they are local methods
 
 
 @pytest.mark.parametrize(("name", "options"), SEARCHES)

@@ -70,15 +70,15 @@ def test_the_narrowest_smooth_limits_are_the_evaluators():
     assert verdicts == {True, False}
 
 
-@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("name", "options"), SEARCHES)
-def test_near_the_enumerated_optimum(name, options, seed):
-    result = overhaul.solve(random_fleet(seed), name, options=options)
-    if optimum(seed) is None:
-        assert result.status in ("no_solution", "infeasible")
-    else:
+def test_near_the_enumerated_optimum(name, options):
+    gaps = []
+    for seed in range(3):
+        result = overhaul.solve(random_fleet(seed), name, options=options)
         assert (result.status, result.bound) == ("feasible", None)
-        assert 1 - 1e-7 <= result.objective / optimum(seed) <= 1.05  # they are local methods
+        gaps.append(result.objective / optimum(seed) - 1)
+    # With three units and yearly periods, a local minimum can be several per cent off.
+    assert abs(min(gaps)) < 1e-7 and np.median(gaps) < 0.01 and max(gaps) < 0.1
 
 
 @pytest.mark.parametrize(("name", "options"), SEARCHES)

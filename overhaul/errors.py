@@ -13,9 +13,12 @@ class Fault:
     field: str = ""
     file: str = ""
     line: int | None = None
+    cell: str = ""
+    """In a spreadsheet: the sheet, row and column."""
 
     def __str__(self) -> str:
         place = f"{self.file}, line {self.line}" if self.file and self.line else self.file
+        place = f"{self.file}, {self.cell}" if self.cell else place
         return ": ".join(part for part in (place, self.field, self.message) if part)
 
 

@@ -20,7 +20,8 @@ def add_instance(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "instance",
         metavar="INSTANCE",
-        help="a YAML or JSON file, a name from `overhaul list`, or - for standard input",
+        help="a YAML, JSON or Excel file, a folder of CSV files, a name from `overhaul list`, "
+        "or - for standard input",
     )
 
 
@@ -46,7 +47,12 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 
 def add_result_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", metavar="FILE", help="save the result as JSON")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="save the result as JSON, or its plan as .csv or .xlsx",
+    )
     add_json(parser)
 
 

@@ -9,7 +9,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_instance(parser)
     parser.add_argument("-p", "--problem", required=True, help="such as gms")
     parser.add_argument(
-        "--plan", metavar="FILE", help="a saved result or a file of decisions; default: nothing out"
+        "--plan", metavar="FILE", help="a result, decisions, .csv or .xlsx; default: nothing out"
     )
     arguments.add_options(parser)
     arguments.add_result_output(parser)
@@ -23,8 +23,8 @@ def run(args: argparse.Namespace) -> int:
     options = arguments.read_options(args.set)
     arguments.check_output(args)
     instance = arguments.read_instance(args.instance)
-    decisions = None if args.plan is None else load_plan(args.plan)
+    decisions = None if args.plan is None else load_plan(args.plan, instance)
     with arguments.faults_traced_to(args.instance, args.plan):
         result = evaluate(instance, args.problem, decisions, options=options)
-    deliver(result, args)
+    deliver(result, instance, args)
     return 0 if result.has_plan else 1

@@ -1,4 +1,4 @@
-"""Write a commented starter instance, or a copy of a named one."""
+"""Write a starter instance, or copy an instance into another format."""
 
 import argparse
 import os
@@ -8,6 +8,8 @@ from pathlib import Path
 from overhaul.cli.output import printable
 from overhaul.errors import Fault, InputError
 
+_BLANK_SHEETS = ("outage_limits", "fixed_outages", "forbidden_periods")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -15,9 +17,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default="instance.yaml",
         metavar="FILE",
-        help="a .yaml or .json file, or - for standard output (default instance.yaml)",
+        help=".yaml, .json, .xlsx, FOLDER/ for CSV files, or - to print (default instance.yaml)",
     )
-    parser.add_argument("--from", dest="source", metavar="NAME", help="such as gms-21")
+    parser.add_argument(
+        "--from",
+        dest="source",
+        metavar="INSTANCE",
+        help="a name such as gms-21, or a file or folder to convert",
+    )
     parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
 
 
@@ -25,20 +32,25 @@ def run(args: argparse.Namespace) -> int:
     from importlib.resources import files
 
     from overhaul.instances.loading import load
-    from overhaul.instances.writing import instance_json, instance_yaml, write_atomically
+    from overhaul.instances.sheets.writer import save_sheets
+    from overhaul.instances.writing import instance_yaml, is_folder, save_instance, write_atomically
 
-    if args.file != "-" and os.path.lexists(args.file) and not args.force:
+    path, folder = Path(args.file), is_folder(args.file)
+    taken = any(path.glob("*")) if path.is_dir() else os.path.lexists(path)
+    if args.file != "-" and taken and not args.force:
         raise InputError(Fault("already exists; pass --force to replace it", file=args.file))
     starter = Path(str(files("overhaul.instances") / "starter.yaml"))
-    if Path(args.file).suffix.lower() == ".json":
-        text = instance_json(load(starter if args.source is None else args.source))
-    elif args.source is not None:
-        text = instance_yaml(load(args.source))
-    else:
-        text = starter.read_text(encoding="utf-8")
+    commented = starter.read_text(encoding="utf-8")
     if args.file == "-":
-        sys.stdout.write(text)
+        sys.stdout.write(commented if args.source is None else instance_yaml(load(args.source)))
+        return 0
+    if args.source is not None:
+        save_instance(load(args.source), args.file)
+    elif not folder and path.suffix.lower() in ("", ".yaml", ".yml"):
+        write_atomically(path, commented)
+    elif folder or path.suffix.lower() == ".xlsx":
+        save_sheets(load(starter), path, folder=folder, blank=_BLANK_SHEETS)
     else:
-        write_atomically(args.file, text)
-        print(f"Wrote {printable(args.file)}")
+        save_instance(load(starter), path)
+    print(f"Wrote {printable(args.file)}")
     return 0

@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     ):
         raise InputError(Fault("is one of the inputs; expected another file", "-o", args.output))
     planned, target = map(arguments.read_instance, (args.instance, args.into))
-    plan = load_plan(args.plan)
+    plan = load_plan(args.plan, planned)
     with arguments.faults_traced_to(args.instance, args.plan):
         instance = with_outages(planned, plan, into=target, offset_hours=args.offset_hours)
     save_instance(instance, output)

@@ -6,7 +6,7 @@ Both formats feed one builder, so that they refuse the same things in the same w
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -71,14 +71,20 @@ class Document:
     data: Any
     file: str = ""
     lines: dict[str, int] = field(default_factory=dict)
+    places: dict[str, Callable[[int | None], Fault]] = field(default_factory=dict)
+    """For spreadsheets: the cell of a field, or of the item with this index in its series."""
 
     def locate(self, fault: Fault) -> Fault:
         """The fault, at the line of its field or else of the nearest field around it."""
         if fault.file:
             return fault
         name = fault.field
-        while name and name not in self.lines:
+        while name and name not in self.lines and name not in self.places:
             name = name[: max(name.rfind("."), name.rfind("["), 0)]
+        if name and name in self.places:
+            index = re.match(r"\[(\d+)\]", fault.field[len(name) :])
+            place = self.places[name](int(index[1]) if index else None)
+            return replace(place, message=fault.message, field=fault.field)
         return replace(fault, file=self.file, line=self.lines.get(name) if name else None)
 
 

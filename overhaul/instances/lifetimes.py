@@ -68,6 +68,7 @@ def read_lifetimes(
     used = {age_at, entry_at, event_at, group_at, *covariates_at}
     unused = [repr(title) for i, title in enumerate(table.header) if title and i not in used]
     notes = [f"columns not used: {', '.join(unused)}"] if unused else []
+    notes += table.notes
     if table.ignored_from_line:
         notes.append(f"the file is not read from line {table.ignored_from_line} on")
 

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 from overhaul.errors import Fault, InputError, unknown
 from overhaul.instances import catalog
 from overhaul.instances.documents import Document, read_document
+from overhaul.instances.limits import check_size
 from overhaul.models.result import Decisions, Result
 from overhaul.models.schema import SCHEMA_VERSION, Instance
 from overhaul.models.schema.horizon import Horizon
@@ -23,16 +24,21 @@ from overhaul.models.validation import describe, nested_models, validate
 Source = str | os.PathLike[str] | Mapping[str, Any] | Instance
 
 _SCENARIO_FILES = ("scenario_columns", "scenario_years")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls")
 
 
 def load(source: Source) -> Instance:
-    """The instance in a YAML or JSON file or a dict, or a bundled or generated one by name.
+    """The instance in a file, a folder of CSV files or a dict, or a bundled or generated one.
 
-    Series files are relative to the instance file, or for a dict to the working directory.
-    Raises InputError, whose `faults` name each cause.
+    A file is YAML, JSON or an Excel workbook. Series files are relative to the instance,
+    or for a dict to the working directory. Raises InputError, whose `faults` name each cause.
     """
-    if isinstance(source, Instance):
-        return source
+    instance = source if isinstance(source, Instance) else _read(source)
+    check_size(instance)
+    return instance
+
+
+def _read(source: object) -> Instance:
     if isinstance(source, Mapping):
         return instance_from(Document(source), Path())
     if not isinstance(source, str | os.PathLike):
@@ -49,7 +55,15 @@ def load(source: Source) -> Instance:
         elif not re.search(r"[./\\]", source) and not (source and os.access(source, os.F_OK)):
             names = [*catalog.case_names(), *generators]
             raise InputError(unknown("instance or file", source.partition(":")[0], names))
-    return instance_from(read_document(source), Path(source).parent)
+    path = Path(source)
+    if (is_folder := os.path.isdir(path)) or path.suffix.lower() in _WORKBOOKS:  # noqa: PTH112
+        from overhaul.instances.sheets.reader import read_sheets  # seldom needed
+
+        return instance_from(read_sheets(path), path if is_folder else path.parent)
+    if path.suffix.lower() == ".csv":
+        message = "is one table; expected the folder that holds the instance's CSV files"
+        raise InputError(Fault(message, file=str(path)))
+    return instance_from(read_document(path), path.parent)
 
 
 def instance_from(document: Document, folder: Path) -> Instance:
@@ -65,6 +79,7 @@ def instance_from(document: Document, folder: Path) -> Instance:
         except InputError as error:
             others = [fault for fault in error.faults if fault.field not in series.unresolved]
             raise InputError([*series.faults, *others]) from None
+        check_size(instance)
         if from_files:
             from overhaul.instances.scenario_files import with_file_scenarios  # seldom needed
 
@@ -72,8 +87,14 @@ def instance_from(document: Document, folder: Path) -> Instance:
         return instance
 
 
-def load_plan(path: str | os.PathLike[str]) -> Decisions:
-    """The decisions in a saved result, or in a file that holds only decisions."""
+def load_plan(path: str | os.PathLike[str], instance: Instance | None = None) -> Decisions:
+    """The decisions in a saved result, a file of decisions, or a table for `instance`."""
+    if Path(path).suffix.lower() in (".csv", ".tsv", *_WORKBOOKS):
+        from overhaul.instances.plans.reader import read_plan  # seldom needed
+
+        if instance is None:
+            raise InputError(Fault("a plan in a table needs its instance", file=os.fspath(path)))
+        return read_plan(Path(path), instance)
     document = read_document(path)
     with _faults_located_in(document):
         data = _mapping(document, "a saved result, or decisions such as starts: {A: 1}")
@@ -90,6 +111,7 @@ def load_plan(path: str | os.PathLike[str]) -> Decisions:
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
+    """A result that `save_result` or `overhaul solve -o` saved."""
     document = read_document(path)
     with _faults_located_in(document):
         data = _mapping(document, "a saved result")
@@ -148,6 +170,7 @@ class _SeriesResolver:
         self.unresolved: set[str] = set()
         self._horizon = horizon
         self._folder = folder
+        self._opened: dict[Any, Any] = {}
 
     def resolve(self, data: Any, section: type[BaseModel], name: str) -> Any:
         if isinstance(data, list | tuple):
@@ -180,7 +203,7 @@ class _SeriesResolver:
         else:
             horizon = validate(Horizon, self._horizon, prefix="horizon")
             try:
-                return resolve_series(dict(ref), self._folder, horizon, step)
+                return resolve_series(dict(ref), self._folder, horizon, step, self._opened)
             except InputError as error:
                 self.faults += (_series_fault(fault, name) for fault in error.faults)
         self.unresolved.add(name)

@@ -7,14 +7,15 @@ import re
 import unicodedata
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from overhaul.errors import Fault, InputError, unknown
-from overhaul.instances.text import decode, read_bytes
+from overhaul.instances.text import decode, guessed_code_page, read_bytes
 
 MAX_CELLS = 20_000_000
 MAX_UNPACKED_BYTES = 500_000_000
@@ -30,6 +31,10 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+_PLAIN = {
+    mark: str.maketrans(mark + "\u2212", ".-", group + " \xa0\u2009\u202f'\u2019")
+    for mark, group in (".,", ",.")
+}
 _DATE = re.compile(r"\d{1,4}[-./ ]+(\d\d?|[A-Za-z]{3,9})[-./ ]+\d|\d\d?:\d\d|\d{4}-W?\d\d$")
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
@@ -39,8 +44,12 @@ class Row(NamedTuple):
     cells: tuple[str, ...]
 
 
-class _SheetNumber(str):
+class SheetNumber(str):
     """A number that a workbook stores as such, so that its decimal mark is not in doubt."""
+
+
+class SheetDate(str):
+    """A date that a workbook stores as such. It may be a name that Excel took for one."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,8 @@ class Table:
     """The mark that the kind of file implies, where no number shows it."""
     ignored_from_line: int | None = None
     """Where the notes or further tables below this one begin."""
+    notes: tuple[str, ...] = ()
+    """What was guessed about the file."""
 
     def error(self, message: str, line: int | None = None, column: int | None = None) -> InputError:
         field = "" if column is None else f"column {self.header[column]!r}"
@@ -84,22 +95,13 @@ class Table:
     def numbers(self, column: int) -> list[float | None]:
         """The column as finite numbers, with None for an empty cell or a mark such as N/A."""
         mark = self._decimal_mark(column)
-        pattern = _NUMBER[mark]
-        group = "," if mark == "." else "."
-        plain = str.maketrans(mark + "\u2212", ".-", group + " \xa0\u2009\u202f'\u2019")
         numbers: list[float | None] = []
         for line, cells in self.rows:
             cell = cells[column]
             if is_missing(cell):
                 numbers.append(None)
                 continue
-            try:
-                if isinstance(cell, _SheetNumber):
-                    number = float(cell)
-                else:
-                    number = float(cell.translate(plain)) if pattern.fullmatch(cell) else math.nan
-            except ValueError:
-                number = math.nan
+            number = to_number(cell, mark)
             if not math.isfinite(number):
                 message = f"found {cell[:60]!r}; expected a finite number such as 1234{mark}5"
                 raise self.error(message, line, column)
@@ -107,12 +109,12 @@ class Table:
         return numbers
 
     def _decimal_mark(self, column: int) -> DecimalMark:
-        if mark := self.decimal or next(_marks_shown(self.texts(column)), None):
+        if mark := self.decimal or next(marks_shown(self.texts(column)), None):
             return mark
         doubtful = [row for row in self.rows if _is_punctuated_number(row.cells[column])]
         if not doubtful:
             return "."
-        elsewhere = set(_marks_shown(cell for row in self.rows for cell in row.cells))
+        elsewhere = set(marks_shown(cell for row in self.rows for cell in row.cells))
         if len(elsewhere) == 1:
             return elsewhere.pop()
         line, cells = doubtful[0]
@@ -137,17 +139,17 @@ def read_table(
     """The first table of a file. `expect` holds column names that help to find its header."""
     source, data = str(path), read_bytes(path)
     usual: DecimalMark | None = None
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        message = "is an .xls or password-protected workbook; save it as plain .xlsx or CSV"
-        raise InputError(Fault(message, file=source))
-    if data.startswith(b"PK\x03\x04"):
+    notes: tuple[str, ...] = ()
+    if is_workbook(data, source):
         rows = _filled(_sheet_rows(data, source, sheet), source)
     elif sheet is not None:
         raise InputError(Fault(f"is no Excel workbook, so it has no sheet {sheet!r}", file=source))
     else:
         lines = decode(data, source, encoding).split("\n")
+        if not encoding and (page := guessed_code_page(data, source)):
+            notes = (f"the file is not UTF-8, so it is read as {page}; `encoding` changes that",)
         separator = _separator(lines, source, decimal)
-        rows = _filled(_text_rows(lines, separator, source), source)
+        rows = _filled(text_rows(lines, separator, source), source)
         usual = "." if separator == "," else None
     if not rows:
         raise InputError(Fault("is empty; expected a header and rows of values", file=source))
@@ -171,11 +173,29 @@ def read_table(
             )
             raise InputError(Fault(message, file=source, line=line))
     if len(header) * end > MAX_CELLS:
-        raise _too_many_cells(source)
+        raise too_many_cells(source)
     body = tuple(
         Row(line, cells + ("",) * (len(header) - len(cells))) for line, cells in rows[:end]
     )
-    return Table(source, header, body, decimal, usual, rows[end].line if rows[end:] else None)
+    ignored_from_line = rows[end].line if rows[end:] else None
+    return Table(source, header, body, decimal, usual, ignored_from_line, notes)
+
+
+def to_number(cell: str, mark: DecimalMark) -> float:
+    """NaN where the cell is no number with this decimal mark."""
+    try:
+        if isinstance(cell, SheetNumber):
+            return float(cell)
+        return float(cell.translate(_PLAIN[mark])) if _NUMBER[mark].fullmatch(cell) else math.nan
+    except ValueError:
+        return math.nan
+
+
+def is_workbook(data: bytes, source: str) -> bool:
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        message = "is an .xls or password-protected workbook; save it as plain .xlsx or CSV"
+        raise InputError(Fault(message, file=source))
+    return data.startswith(b"PK\x03\x04")
 
 
 def fold(name: str) -> str:
@@ -208,10 +228,10 @@ def _all_words(cells: Sequence[str]) -> bool:
 
 
 def _is_punctuated_number(cell: str) -> bool:
-    return ("." in cell or "," in cell) and not isinstance(cell, _SheetNumber) and is_number(cell)
+    return ("." in cell or "," in cell) and not isinstance(cell, SheetNumber) and is_number(cell)
 
 
-def _marks_shown(cells: Iterable[str]) -> Iterator[DecimalMark]:
+def marks_shown(cells: Iterable[str]) -> Iterator[DecimalMark]:
     """The decimal mark of each number that can be read in one way only."""
     for cell in filter(_is_punctuated_number, cells):
         if not _NUMBER[","].fullmatch(cell):
@@ -248,7 +268,9 @@ def _separator(lines: list[str], source: str, decimal: DecimalMark | None) -> st
     return best
 
 
-def _text_rows(lines: list[str], separator: str, source: str) -> Iterator[Row]:
+def text_rows(lines: list[str], separator: str, source: str) -> Iterator[Row]:
+    if sum(line.count(separator) + 1 for line in lines) > MAX_CELLS:
+        raise too_many_cells(source)
     # Comments go before parsing, so that a lone quote in one cannot swallow the rows below.
     kept = ("\n" if re.match(r"\s*#(\s|$)", line) else line + "\n" for line in lines)
     reader = csv.reader(kept, delimiter=separator, skipinitialspace=True)
@@ -263,7 +285,8 @@ def _text_rows(lines: list[str], separator: str, source: str) -> Iterator[Row]:
         raise InputError(Fault(f"cannot be read as CSV: {error}", "", source, line)) from None
 
 
-def _sheet_rows(data: bytes, source: str, sheet: str | None) -> Iterator[Row]:
+@contextmanager
+def open_workbook(data: bytes, source: str) -> Iterator[Any]:
     import openpyxl
 
     try:
@@ -271,16 +294,10 @@ def _sheet_rows(data: bytes, source: str, sheet: str | None) -> Iterator[Row]:
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
                 message = f"unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB"
                 raise InputError(Fault(message, file=source))
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        if sheet is None:
-            pages = [page for page in book.worksheets if page.sheet_state == "visible"]
-        else:
-            pages = [page for page in book.worksheets if fold(page.title) == fold(sheet)]
-            if not pages:
-                raise InputError(Fault(unknown("sheet", sheet, book.sheetnames), file=source))
-        pages[0].reset_dimensions()  # some programs record a wrong size
-        for line, values in enumerate(pages[0].iter_rows(values_only=True), 1):
-            yield Row(line, tuple(map(_sheet_cell, values)))
+            sheets = (m for m in archive.infolist() if "worksheets/" in m.filename)
+            if sum(archive.read(member).count(b"<c ") for member in sheets) > MAX_CELLS:
+                raise too_many_cells(source)
+        yield openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except InputError:
         raise
     except Exception as error:  # a damaged workbook raises errors of zipfile, XML and openpyxl
@@ -288,16 +305,33 @@ def _sheet_rows(data: bytes, source: str, sheet: str | None) -> Iterator[Row]:
         raise InputError(Fault(message, file=source)) from None
 
 
+def page_rows(page: Any) -> Iterator[Row]:
+    page.reset_dimensions()  # some programs record a wrong size
+    for line, values in enumerate(page.iter_rows(values_only=True), 1):
+        yield Row(line, tuple(map(_sheet_cell, values)))
+
+
+def _sheet_rows(data: bytes, source: str, sheet: str | None) -> Iterator[Row]:
+    with open_workbook(data, source) as book:
+        if sheet is None:
+            pages = [page for page in book.worksheets if page.sheet_state == "visible"]
+        else:
+            pages = [page for page in book.worksheets if fold(page.title) == fold(sheet)]
+            if not pages:
+                raise InputError(Fault(unknown("sheet", sheet, book.sheetnames), file=source))
+        yield from page_rows(pages[0])
+
+
 def _sheet_cell(value: object) -> str:
     if isinstance(value, datetime):  # stored as a fraction of a day, so 01:00 may be 00:59:59.999
         moment = (value + timedelta(seconds=0.5)).replace(microsecond=0)
-        return str(moment).removesuffix(" 00:00:00")
+        return SheetDate(str(moment).removesuffix(" 00:00:00"))
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return _SheetNumber(repr(value).removesuffix(".0"))
+        return SheetNumber(repr(value).removesuffix(".0"))
     return "" if value is None else str(value).strip()
 
 
-def _too_many_cells(source: str) -> InputError:
+def too_many_cells(source: str) -> InputError:
     return InputError(Fault(f"has more than the limit of {MAX_CELLS:,} cells", file=source))
 
 
@@ -308,7 +342,7 @@ def _filled(rows: Iterable[Row], source: str) -> list[Row]:
     for line, cells in rows:
         count += len(cells) or 1
         if count > MAX_CELLS:
-            raise _too_many_cells(source)
+            raise too_many_cells(source)
         width = len(cells)
         while width and not cells[width - 1]:
             width -= 1

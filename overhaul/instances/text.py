@@ -18,8 +18,18 @@ _MARKS = (
 )
 _LEGACY_CODE_PAGES = ("cp1252", "mac-roman", "cp850")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
-_USUAL_LETTERS = "àáâäåæçèéêíîïñóôöøùúüßÄÅÆÉÖØÜ"
+_USUAL_LETTERS = "àáâãäåæçèéêëíîïñóôõöøùúûüßÁÄÅÆÇÉÓÖØÜ"
 _USUAL_SIGNS = "\xa0€£°²³µ§\u2013\u2014\u2018\u2019\u201c\u201d"
+# Other scripts come out as rare signs, as runs of accented letters, or with a sign inside a word.
+_NOT_WESTERN = re.compile(
+    rf"[^\x00-\x7f{_USUAL_LETTERS}{_USUAL_SIGNS}]|[{_USUAL_LETTERS}]{{3}}"
+    rf"|(?<!\w)[{_USUAL_LETTERS}]{{2}}(?!\w)|£[^\W\d]|(?<=[^\W\dm])[²³]\w"
+    r"|[A-Z][À-Ü][a-z]|[a-z][À-Ü§]"
+)
+_UTF8_SEQUENCE = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
+_LEAD_BYTE = re.compile(rb"[\xc0-\xff]")
+_GAP = r"[ \t\r\n,;|]"
+_OPTION = "name its code page with `encoding` (such as cp1250) where the reader takes that"
 
 
 def read_bytes(path: str | Path) -> bytes:
@@ -43,12 +53,25 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
     return decode(read_bytes(path), str(path), encoding)
 
 
-def decode(data: bytes, source: str, encoding: str | None = None) -> str:
-    """Text with no byte-order mark and with `\\n` line ends. `source` names the data in errors."""
+def decode(
+    data: bytes,
+    source: str,
+    encoding: str | None = None,
+    *,
+    code_page: str | None = None,
+    certain: bool = False,
+    option: str = _OPTION,
+) -> str:
+    """Text with no byte-order mark and with `\\n` line ends. `source` names the data in errors.
+
+    `code_page` applies only where the data is not Unicode. See `guessed_code_page` for the rest.
+    """
     _check_size(data, source)
     encoding = encoding or _unicode_form(data)
+    if not encoding and _first_stray(data) is not None:
+        encoding = code_page or guessed_code_page(data, source, certain=certain, option=option)
     try:
-        text = data.decode(encoding) if encoding else _utf8_or_legacy(data)
+        text = data.decode(encoding or "utf-8")
     except LookupError:
         message = f"unknown encoding {encoding!r}; expected a name such as utf-8 or cp1252"
         raise InputError(Fault(message, file=source)) from None
@@ -83,14 +106,53 @@ def _unicode_form(data: bytes) -> str | None:
     return forms.get(zeros)
 
 
-def _utf8_or_legacy(data: bytes) -> str:
+def guessed_code_page(
+    data: bytes, source: str, *, certain: bool = False, option: str = _OPTION
+) -> str | None:
+    """None for Unicode; else the code page that makes Western European text of it, if one does.
+
+    With `certain`, the text must also read the same in the Central European code page.
+    """
+    stray = None if _unicode_form(data) else _first_stray(data)
+    if stray is None:
+        return None
+    if _CONTROL.search(data.decode("latin-1")):
+        return "latin-1"  # for `decode` to refuse as binary data
+    page = max(_LEGACY_CODE_PAGES, key=lambda page: _fit(data, page))
+    text, rival = data.decode(page, "replace"), data.decode("cp1250", "replace")
+    sequences = len(_UTF8_SEQUENCE.findall(data))
+    if sequences and sequences * 2 >= len(_LEAD_BYTE.findall(data)):
+        at, cause = stray, f"is UTF-8 but for the byte {data[stray]:#x}; retype that character"
+    elif odd := _NOT_WESTERN.search(text):
+        at = odd.start()
+        cause = f"is not UTF-8, and {_word(text, at)!r} is unlikely to be right in {page}"
+    elif certain and text != rival:
+        at = next(i for i, pair in enumerate(zip(text, rival, strict=True)) if pair[0] != pair[1])
+        cause = (
+            f"is not UTF-8, and its code page is ambiguous: {_word(text, at)!r} in {page} "
+            f"is {_word(rival, at)!r} in cp1250"
+        )
+    else:
+        return page
+    message = f"{cause}. Save the file as UTF-8, or {option}"
+    raise InputError(Fault(message, file=source, line=data.count(b"\n", 0, at) + 1))
+
+
+def _first_stray(data: bytes) -> int | None:
     try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode(max(_LEGACY_CODE_PAGES, key=lambda page: _fit(data, page)), "replace")
+        data.decode()
+    except UnicodeDecodeError as error:
+        return error.start
+    return None
 
 
-def _fit(data: bytes, code_page: str) -> int:
-    """How many of the distinct non-ASCII bytes are usual in Western European text."""
+def _word(text: str, at: int) -> str:
+    before, after = re.split(_GAP, text[max(at - 30, 0) : at]), re.split(_GAP, text[at : at + 30])
+    return before[-1] + after[0]
+
+
+def _fit(data: bytes, code_page: str) -> tuple[int, bool]:
+    """How many of the distinct non-ASCII bytes are usual in the West; whether the words are."""
     characters = bytes(byte for byte in set(data) if byte > 127).decode(code_page, "replace")
-    return sum(character in _USUAL_LETTERS + _USUAL_SIGNS for character in characters)
+    usual = sum(character in _USUAL_LETTERS + _USUAL_SIGNS for character in characters)
+    return usual, not _NOT_WESTERN.search(data.decode(code_page, "replace"))

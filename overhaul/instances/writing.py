@@ -12,6 +12,7 @@ import yaml
 
 from overhaul.errors import Fault, InputError
 from overhaul.instances.documents import plain_scalar
+from overhaul.models.result import Result
 from overhaul.models.schema import Instance
 
 _WIDTH = 120
@@ -74,17 +75,35 @@ def _unwritable(path: str | os.PathLike[str], error: Exception) -> InputError:
     return InputError(Fault(f"cannot be written: {reason}", file=os.fspath(path)))
 
 
+def is_folder(path: str | os.PathLike[str]) -> bool:
+    """Whether the path is a folder, or is written as one."""
+    return os.fspath(path).endswith(("/", os.sep)) or os.path.isdir(path)  # noqa: PTH112
+
+
 def save_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
-    """Save as JSON where `path` ends in .json, else as YAML. Series are written out in full."""
-    as_json = Path(path).suffix.lower() == ".json"
-    write_atomically(path, instance_json(instance) if as_json else instance_yaml(instance))
+    """Save as a folder of CSV files, .xlsx, .json, or else YAML. Series are written in full."""
+    suffix = Path(path).suffix.lower()
+    if is_folder(path) or suffix == ".xlsx":
+        from overhaul.instances.sheets.writer import save_sheets  # it imports this module
+
+        save_sheets(instance, Path(path), folder=is_folder(path))
+    elif suffix in (".csv", ".xls", ".xlsm", ".ods"):
+        message = "expected .yaml, .json, .xlsx, or a name that ends in / for a folder of CSV files"
+        raise InputError(Fault(message, file=os.fspath(path)))
+    else:
+        write_atomically(path, (instance_json if suffix == ".json" else instance_yaml)(instance))
+
+
+def save_result(result: Result, path: str | os.PathLike[str]) -> None:
+    """Save as JSON, which `load_result` reads."""
+    write_atomically(path, result.model_dump_json(indent=2) + "\n")
 
 
 def instance_json(instance: Instance) -> str:
     """A line for each section, or for each item of a list."""
     encode = json.JSONEncoder(ensure_ascii=False).encode
     lines = []
-    for key, value in _plain_data(instance).items():
+    for key, value in plain_data(instance).items():
         if isinstance(value, list):
             items = ",\n".join(f"    {encode(item)}" for item in value)
             lines.append(f'  "{key}": [\n{items}\n  ]')
@@ -94,11 +113,11 @@ def instance_json(instance: Instance) -> str:
 
 
 def instance_yaml(instance: Instance) -> str:
-    data = _plain_data(instance)
+    data = plain_data(instance)
     return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=_WIDTH)
 
 
-def _plain_data(instance: Instance) -> dict[str, Any]:
+def plain_data(instance: Instance) -> dict[str, Any]:
     data = instance.model_dump(mode="json", by_alias=True, exclude_defaults=True)
     return {"schema_version": instance.schema_version, **_whole_numbers(data)}
 

@@ -104,7 +104,7 @@ def test_bad_input_exits_2_as_text_and_as_json(cli, command, words):
     status, out, _ = cli(f"{command} --json")
     report = json.loads(out)
     assert (status, report["status"]) == (2, "error")
-    assert set(report["errors"][0]) == {"file", "line", "field", "message"}
+    assert set(report["errors"][0]) == {"file", "line", "cell", "field", "message"}
 
 
 def test_init_overwrites_only_by_force(cli):

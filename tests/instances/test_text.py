@@ -38,3 +38,23 @@ def test_what_is_no_text_file_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "MAX_FILE_BYTES", 100)
     with pytest.raises(InputError, match="larger than the limit"):
         read_text(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "page"),
+    [
+        ("Łódź", "cp1250"),
+        ("Саяно", "cp1251"),
+        ("三峡", "gbk"),
+        ("黒部", "shift_jis"),
+        ("Καστράκι", "cp1253"),
+    ],
+)
+def test_other_code_pages_are_not_guessed(name, page):
+    with pytest.raises(InputError, match=r"line 2: .*`encoding`"):
+        decode(f"name;flow\n{name};1\n".encode(page), "f")
+
+
+def test_utf8_with_a_stray_byte_is_refused():
+    with pytest.raises(InputError, match="line 4: is UTF-8 but for the byte 0xe9"):
+        decode(SAMPLE.encode() + b"Caf\xe9;3\n", "f")

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from overhaul.instances.series.layout import COUNTER_HOURS, DATE_NAMES, Layout, find_layout
 from overhaul.instances.series.options import ReadOptions
-from overhaul.instances.series.timeline import HOUR, build_timeline
+from overhaul.instances.series.timeline import HOUR, Timeline, build_timeline
 from overhaul.instances.tables import read_table
+
+Timelines = dict[tuple[object, ...], Timeline]  # of one layout, by what else they depend on
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,18 +89,25 @@ def choose_column(layout: Layout, name: str | None) -> int:
 
 
 def read_columns(
-    layout: Layout, columns: list[int], options: ReadOptions, default_zone: str | None = None
+    layout: Layout,
+    columns: list[int],
+    options: ReadOptions,
+    default_zone: str | None = None,
+    timelines: Timelines | None = None,
 ) -> list[Series]:
     """`default_zone` applies where neither the options nor the file state one."""
     table = layout.table
     numbers = np.array([table.numbers(column) for column in columns], dtype=float)
     rows = list(range(len(table.rows)))
-    notes = []
+    notes = list(table.notes)
     times = end = edges_hours = None
     if layout.date:
         zone = options.time_zone or layout.time_zone() or default_zone
         blank = np.isnan(numbers).all(axis=0).tolist()
-        timeline = build_timeline(layout, blank, options.date_order, zone)
+        timelines, key = {} if timelines is None else timelines, (*blank, options.date_order, zone)
+        if key not in timelines:
+            timelines[key] = build_timeline(layout, blank, options.date_order, zone)
+        timeline = timelines[key]
         for row in sorted(set(rows) - set(timeline.rows)):
             notes.append(f"line {table.rows[row].line} is left out: the clocks skip that time")
         rows, edges, step_hours = timeline.rows, timeline.edges, timeline.step_hours

@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from overhaul.errors import Fault, InputError
+from overhaul.instances.series.layout import Layout
 from overhaul.instances.series.options import SeriesRef
 from overhaul.instances.series.reader import (
     Series,
+    Timelines,
     choose_column,
     every_column,
     open_layout,
@@ -23,14 +25,22 @@ from overhaul.instances.series.timeline import HOUR
 from overhaul.models.schema.horizon import MAX_PERIODS, Horizon
 
 Floats = NDArray[np.float64]
+Opened = dict[tuple[object, ...], tuple[Layout, Timelines]]
 
 
 def resolve_series(
-    ref: Mapping[str, Any], folder: Path, horizon: Horizon, step: Literal["period", "hour"]
+    ref: Mapping[str, Any],
+    folder: Path,
+    horizon: Horizon,
+    step: Literal["period", "hour"],
+    opened: Opened | None = None,
 ) -> list[float]:
-    """The values that `{file, column, ...}` stands for: a mean for each period, or each hour."""
+    """The values that `{file, column, ...}` stands for: a mean for each period, or each hour.
+
+    Calls that share `opened`, at first an empty dict, parse a file and its times once.
+    """
     spec = SeriesRef.parse(ref)
-    return next(iter(resolve_columns(spec, [spec.column], folder, horizon, step).values()))
+    return next(iter(resolve_columns(spec, [spec.column], folder, horizon, step, opened).values()))
 
 
 def resolve_columns(
@@ -39,9 +49,15 @@ def resolve_columns(
     folder: Path,
     horizon: Horizon,
     step: Literal["period", "hour"],
+    opened: Opened | None = None,
 ) -> dict[str, list[float]]:
     """The same for these columns, or for all. None as a name is the file's only column."""
-    layout = open_layout(folder / spec.file, names[0] if names else None, spec)
+    opened, name = {} if opened is None else opened, names[0] if names else None
+    key = folder / spec.file, spec.sheet, spec.encoding, spec.decimal
+    # The name helps to find the header, so one that this header lacks means a fresh look.
+    if key not in opened or (name is not None and opened[key][0].table.find(name) is None):
+        opened[key] = open_layout(folder / spec.file, name, spec), {}
+    layout, timelines = opened[key]
     columns = [choose_column(layout, name) for name in names] if names else every_column(layout)
     target = horizon.edges_hours()
     if step == "hour":
@@ -52,7 +68,7 @@ def resolve_columns(
     zone = horizon.time_zone
     if zone and layout.date and not (target % 24).any() and layout.has_whole_days():
         zone = None  # days against days: an hour of summer time must not blend their values
-    found = read_columns(layout, columns, spec, zone)
+    found = read_columns(layout, columns, spec, zone, timelines)
     series = found[0]
     if series.times is None:
         edges = _edges_of_rows(series, spec, target, step)

@@ -1,0 +1,1 @@
+"""Plans as one table each: for CSV files, workbooks and DataFrames, and back again."""

@@ -1,0 +1,1 @@
+"""Instances as Excel workbooks and folders of CSV files, and the sheets that plans share."""

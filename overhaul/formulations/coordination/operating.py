@@ -13,7 +13,8 @@ import pyomo.environ as pyo
 from overhaul.formulations.coordination.planning import Setting
 from overhaul.formulations.maintenance.block import Expression, Terms, add_rows, linear
 from overhaul.formulations.sths.blocks import Frame, waterways
-from overhaul.models.hydro.watercourse import Watercourse
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
+from overhaul.models.hydro.watercourse import SEA, Watercourse
 from overhaul.solvers.base import PyomoModel
 
 
@@ -31,6 +32,7 @@ class Operating:
         waterways(self.frame, None)
         self.costs: Terms = []
         self.supply: dict[tuple[int, int], Terms] = {step: [] for step in self.steps}
+        self._spillway_cannot_drain()
         self._production()
         self._pumping()
         self._thermal_output()
@@ -38,6 +40,27 @@ class Operating:
         self._power_balance()
         water_left = pyo.quicksum(self.frame.gains) + self.frame.baseline
         self.cost: Expression = linear(self.costs) - water_left
+
+    def _spillway_cannot_drain(self) -> None:
+        """A reservoir falls by no more than its gates, turbines, pumps and evaporation take.
+
+        Otherwise its spillway would serve the reservoir below as a gate with no limit.
+        """
+        frame, course, rows = self.frame, self.frame.course, {}
+        draws = [(gate.source, flows) for gate, flows in zip(course.gates, frame.gate, strict=True)]
+        for engine, flows in zip(course.engines, frame.discharge, strict=True):
+            link = course.stations[engine.station].link
+            draws.append((link.to if engine.pumping else link.source, flows))
+        lost_m3s = np.maximum(-self.setting.futures.inflow_m3s.min(axis=0), 0)
+        for b, basin in enumerate(course.basins):
+            volume, start_mm3 = frame.volume[b], min(basin.start_mm3, basin.spec.max_volume_mm3)
+            for t in frame.periods if basin.spillway.to != SEA else ():
+                step_mm3 = course.hours[t] * MM3_PER_M3S_HOUR
+                terms = [(step_mm3, flows[t]) for source, flows in draws if source == b]
+                terms += [(1, volume[t]), (-1, volume[t - 1])] if t else [(1, volume[t])]
+                least_mm3 = (0 if t else start_mm3) - lost_m3s[b, t] * step_mm3
+                rows[basin.spec.name, t + 1] = linear(terms) >= least_mm3
+        add_rows(self.model, "spillway_cannot_drain", rows)
 
     def _production(self) -> None:
         """`time_at[plant, period, block, state, point]` is a share of the block's hours."""

@@ -182,12 +182,24 @@ class Operation:
         self.water = self.lp.constraints(self.volume.shape, 0, 0)
         self.lp.put(self.water, self.volume, 1)
         self.lp.put(self.water[:, 1:], self.volume[:, :-1], -1)
+        # A spillway passes what arrives, but cannot draw its reservoir down to feed another.
+        self.drawdown: dict[int, Index] = {}
+        for b, basin in enumerate(basins):
+            if basin.spillway.to != SEA:
+                inflow_m3s = self.futures.inflow_m3s[:, b].min(axis=0)
+                least = np.minimum(inflow_m3s, 0) * self.course.hours * MM3_PER_M3S_HOUR
+                least[0] += min(basin.start_mm3, basin.spec.max_volume_mm3)
+                rows = self.drawdown[b] = self.lp.constraints(len(least), least, np.inf)
+                self.lp.put(rows, self.volume[b, :-1], 1)
+                self.lp.put(rows[1:], self.volume[b, :-2], -1)
 
     def _route(self, link: Link) -> Index:
         """A route's mean flow in each period."""
         lp, hours = self.lp, self.course.hours
         flow = lp.variables(len(hours), link.min_flow_m3s, link.max_flow_m3s)
         lp.put(self.water[link.source, :-1], flow, hours * MM3_PER_M3S_HOUR)
+        if link.source in self.drawdown and link is not self.course.basins[link.source].spillway:
+            lp.put(self.drawdown[link.source], flow, hours * MM3_PER_M3S_HOUR)
         if link.to != SEA:
             shares = self.course.arrival_shares(link.travel_hours).tocoo()
             arriving = shares.data * hours[shares.col] * MM3_PER_M3S_HOUR
@@ -247,6 +259,8 @@ class Operation:
             lifted_mm3 = points[:, :1] * hours * MM3_PER_M3S_HOUR
             self.lp.put(self.water[link.source, :-1, None], running, -lifted_mm3)
             self.lp.put(self.water[link.to, :-1, None], running, lifted_mm3)
+            if link.to in self.drawdown:
+                self.lp.put(self.drawdown[link.to][:, None], running, lifted_mm3)
             self.lp.put(self.balance, running, -points[:, 1:])
 
     def _market(self) -> None:

@@ -110,3 +110,15 @@ def test_drawn_factors_have_the_stated_law():
     assert inflow.std(axis=0) == pytest.approx([0.3] * 3, abs=0.01)
     assert np.corrcoef(inflow[:, 0], inflow[:, 1])[0, 1] == pytest.approx(0.9, abs=0.01)
     assert np.corrcoef(inflow[:, 2], price[:, 2])[0, 1] == pytest.approx(-0.5, abs=0.02)
+
+
+@pytest.mark.parametrize("formulation", ["coordination/benders", "coordination/extensive"])
+def test_a_spillway_does_not_drain_its_lake_into_another(formulation):
+    data = case({"start_volume_mm3": 0})
+    (lake,) = data["reservoirs"]
+    above = {"name": "above", "start_volume_mm3": 5, "inflow_m3s": 5}
+    data["reservoirs"].append(lake | above | {"spillway": {"to": lake["name"]}})
+    result = overhaul.solve(data, formulation, gap=0)
+    # Only the inflow comes down: two periods' worth for the price of 30, one for that of 20.
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(MW_PER_M3S * (10 * 30 + 5 * 20) - 1)

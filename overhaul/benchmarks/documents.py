@@ -16,7 +16,7 @@ from overhaul.benchmarks.rendering import (
     _percent,
     metric_columns,
 )
-from overhaul.benchmarks.tables import Table
+from overhaul.benchmarks.tables import STAND_IN_NOTE, Table
 
 _COLUMNS = (
     *("instance", "formulation", "solver", "seed", "status", "objective", "LP bound", "bound"),
@@ -58,7 +58,8 @@ class Grid:
 def runs_grid(table: Table, columns: Sequence[str] = (*_COLUMNS, "vars", "rows", "MB")) -> Grid:
     names = [*columns, *metric_columns(table)]
     every = (_cells(table, row) for row in table.rows)
-    return Grid("Runs", [{name: cells[name] for name in names} for cells in every], _notes(table))
+    notes = [note for note in _notes(table) if "to best" in names or note != STAND_IN_NOTE]
+    return Grid("Runs", [{name: cells[name] for name in names} for cells in every], notes)
 
 
 def _summary_cell(column: str, value: str | float | None) -> str:

@@ -70,7 +70,8 @@ def _plan(path: Path, limits: dict[str, float], within: tuple[Path, ...]) -> Exp
             runs += made
             if block.lp_bound:
                 relaxations += [run.relaxation() for run in made if _relaxes(run)]
-    listed = [name for _, block in suite.filled_blocks() for name in block.instances]
+    timed = [block for _, block in suite.filled_blocks() if not block.warm_up]
+    listed = [name for block in timed for name in block.instances]
     best_known = planner.complete(suite.best_known, list(dict.fromkeys(listed)))
     if planner.faults:
         # A fault in a field that several blocks inherit is reported once.

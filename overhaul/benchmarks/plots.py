@@ -11,7 +11,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from overhaul.benchmarks import measures
 from overhaul.benchmarks.identity import digest
@@ -118,7 +118,8 @@ def convergence_figure(table: Table, like: Row) -> Figure:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(_PLAIN)
         left, right = axes.get_xlim()
-        axes.set_xlim(min(left, right / 12), right)  # a decade, so that there is a tick to read
+        axes.set_xlim(min(left, right / 6), right, auto=True)  # room for a few ticks
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if right < 200 * left else (1,)))
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.grid(alpha=0.3)
     return figure

@@ -11,6 +11,7 @@ from overhaul.benchmarks.records import Row, Run
 from overhaul.benchmarks.suite import BestKnown
 
 _THIS_RUN = "the best in this run"
+STAND_IN_NOTE = "Where no best value is stated, the best in this run stands for it."
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Table:
             notes[name] += [note for note in found if note and note not in notes[name]]
         lines = [f"{name}: {' '.join(found)}" for name, found in notes.items() if found]
         if any(best.source == _THIS_RUN for best in self._references.values()):
-            lines.append("Where no best value is stated, the best in this run stands for it.")
+            lines.append(STAND_IN_NOTE)
         absent = [m for m in self.experiment.metrics if all(m not in r.metrics for r in self.rows)]
         if absent and len(self.rows) == len(self.experiment.runs):
             lines.append(f"No result has the metric {', '.join(absent)}.")

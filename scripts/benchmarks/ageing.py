@@ -16,7 +16,7 @@ from scripts.benchmarks.targets import (
 )
 
 PROBES, FLEET_300 = "scripts/benchmarks/probes.py", "fleet-random:units=300"
-TABLE_SECONDS = 15
+TABLE_SECONDS = 10
 _LOADS = ("fleet-90", "fleet-90-high-load")
 
 
@@ -24,7 +24,7 @@ def _measure_fleet(bench: Bench) -> None:
     bench.run_blocks(
         {"warm_up": True, "instances": _LOADS[1:], "gap": 0.005},
         {"instances": _LOADS, "gap": 0.001, "time_limit": 58},
-        {"instances": _LOADS[:1], "formulations": ["fleet/nlp", "fleet/mads"], "time_limit": 60},
+        {"instances": _LOADS[:1], "formulations": ["fleet/nlp", "fleet/mads"], "time_limit": 30},
         {"instances": [FLEET_300], "gap": 0.005, "time_limit": 290},
         formulations=["fleet"],
     )
@@ -102,9 +102,7 @@ def _write_policies(bench: Bench) -> list[str]:
 
 
 SECTIONS = [
-    Section("fleet", "Fleet overhaul planning", 1, 4, _measure_fleet, _write_fleet),
-    Section(
-        "fleet-tables", "The tables of the fleet paper", 1, 1.5, _measure_tables, _write_tables
-    ),
+    Section("fleet", "Fleet overhaul planning", 1, 2, _measure_fleet, _write_fleet),
+    Section("fleet-tables", "The tables of the fleet paper", 1, 1, _measure_tables, _write_tables),
     Section("policies", "When to maintain", 1, 1.5, _measure_policies, _write_policies),
 ]

@@ -18,7 +18,7 @@ from scripts.benchmarks.targets import (
     targets_table,
 )
 
-LARGE, PLANS = "coordination-large", 5
+LARGE, PLANS = "coordination-large", 3
 _SIZES = ((10, 1), (100, 1), (1000, 1), (1000, 2))  # scenarios and workers
 
 

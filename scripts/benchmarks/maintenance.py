@@ -30,7 +30,7 @@ from scripts.benchmarks.targets import (
 GMS_500, THERMAL_300 = "gms-random:units=500,seed=1", "thermal-random:units=300,seed=1"
 COMPILE_THERMAL = {
     "warm_up": True,
-    "instances": ["thermal-random:units=8,seed=1"],
+    "instances": ["thermal-random:units=10,seed=1"],
     "formulations": ["thermal/anneal"],
     "options": {"runs": 1, "moves_per_task": 100},
 }
@@ -108,7 +108,7 @@ def _write_thermal(bench: Bench) -> list[str]:
 
 def _measure_thermal_large(bench: Bench) -> None:
     block = {"instances": [THERMAL_300], "formulations": ["thermal"], "time_limit": 90}
-    bench.run_blocks(COMPILE_THERMAL, block)
+    bench.run_blocks(COMPILE_THERMAL, block | {"options": {"objective": "cost"}})
 
 
 def _write_thermal_large(bench: Bench) -> list[str]:

@@ -1,6 +1,7 @@
 """Timings that are not one solve. Each prints JSON: python probes.py NAME [NUMBER...]."""
 
 import json
+import os
 import resource
 import sys
 import time
@@ -9,8 +10,9 @@ from statistics import median
 import numpy as np
 
 import overhaul
+from overhaul.benchmarks.processes import _high_water_bytes
 
-ROUNDS = 8
+ROUNDS = 4
 
 
 def benders(scenarios: int, workers: int) -> dict[str, float]:
@@ -41,12 +43,13 @@ def benders(scenarios: int, workers: int) -> dict[str, float]:
             return cuts
 
         solve_benders(problem, switches, counted, control)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # On Linux ru_maxrss starts at the parent's peak. It serves on macOS, where it is in bytes.
+    peak = _high_water_bytes(os.getpid()) or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "rounds": min(len(rounds), ROUNDS),
         "seconds": time.perf_counter() - began,
         "subproblem_seconds": sum(rounds[:ROUNDS]),
-        "peak_memory_mb": peak * (1 if sys.platform == "darwin" else 1024) / 1e6,
+        "peak_memory_mb": peak / 1e6,
     }
 
 

@@ -8,7 +8,10 @@ blocks:
   - warm_up: true
     formulations: [{name: thermal/anneal, options: {runs: 1, moves_per_task: 100}}]
     time_limit: 60
-  - {warm_up: true, formulations: [thermal/levelled], time_limit: 10}
+  - warm_up: true
+    instances: [gms-small]
+    formulations: [{name: gms/anneal, options: {objective: reserve_squares, runs: 1}}]
+    time_limit: 60
   - formulations:
       - {name: thermal/dpsa, label: dpsa 1 exact, options: {group_size: 1}}
       - {name: thermal/dpsa, label: dpsa 2 exact, options: {group_size: 2}}

@@ -127,6 +127,11 @@ def _reservoirs(instance: Instance) -> Iterator[Fault]:
                 f"got {start:g}; expected it on the level curve, {levels[0]:g} to {levels[-1]:g}"
             )
             yield Fault(words, f"reservoirs[{i}].start_level_m")
+        elif start is not None and reservoir.spillway.curve is None:
+            top = np.interp(reservoir.max_volume_mm3, reservoir.level_curve.volume_mm3, levels)
+            if start > top + 1e-9:  # the interpolation rounds
+                words = f"got {start:.10g}; expected at most {top:.10g}, the level when it is full"
+                yield Fault(words, f"reservoirs[{i}].start_level_m")
         volume, full = reservoir.start_volume_mm3, reservoir.max_volume_mm3
         if volume is not None and volume > full and reservoir.spillway.curve is None:
             words = f"got {volume:g}; expected at most max_volume_mm3, {full:g}"

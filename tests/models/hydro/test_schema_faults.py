@@ -5,6 +5,7 @@ from tests.models.hydro.small import CURVE, lake, system, tunnel
 
 BACK = [{"name": "B", "source": "pond", "to": "lake"}]
 JOINED = {"junctions": [{"name": "J"}], "tunnels": [tunnel("lake", "J")], "plant": {"source": "J"}}
+FULL_AT_103_M = {"max_volume_mm3": 8, "start_volume_mm3": None}
 
 
 def level_curve(volumes, levels):
@@ -32,6 +33,7 @@ def level_curve(volumes, levels):
         (level_curve([5, 5], [1, 2]), "expected it to rise"),
         (level_curve([0, 10], [2, 1]), "not to fall"),
         ({"reservoir": {"start_volume_mm3": 11}}, "at most max_volume_mm3"),
+        ({"reservoir": FULL_AT_103_M | {"start_level_m": 103.5}}, "at most 103, the level when"),
         ({"reservoir": {"start_level_m": 100}}, "exactly one"),
         ({"reservoir": {"start_volume_mm3": None, "start_level_m": 0}}, "on the level curve"),
         ({"reservoir": {"inflow_m3s": [1, 2]}}, "got 2 values"),
@@ -49,3 +51,15 @@ def level_curve(volumes, levels):
 def test_a_fault_is_named(fields, words):
     with pytest.raises(InputError, match=words):
         load(system(**fields))
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"start_level_m": 103},
+        {"start_level_m": 104, "spillway": {"curve": {"level_m": [103, 105], "flow_m3s": [0, 9]}}},
+    ],
+)
+def test_a_start_may_be_full_or_above_the_crest_of_a_spillway_curve(fields):
+    instance = load(system(reservoir=FULL_AT_103_M | fields))
+    assert instance.reservoirs[0].start_level_m == fields["start_level_m"]

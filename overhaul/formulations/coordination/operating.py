@@ -12,7 +12,8 @@ import pyomo.environ as pyo
 
 from overhaul.formulations.coordination.planning import Setting
 from overhaul.formulations.maintenance.block import Expression, Terms, add_rows, linear
-from overhaul.formulations.sths.blocks import Frame, waterways
+from overhaul.formulations.sths.blocks import waterways
+from overhaul.formulations.sths.frame import Frame
 from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
 from overhaul.models.hydro.watercourse import SEA, Watercourse
 from overhaul.solvers.base import PyomoModel

@@ -23,8 +23,6 @@ from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, Floats
 from overhaul.models.hydro.replay import Releases, Replay
 from overhaul.models.hydro.watercourse import SEA, Basin, Link, Watercourse
 
-__all__ = ["Frame", "commitment", "delivery", "idle", "set_objective", "waterways"]
-
 Flags = NDArray[np.bool_]
 
 

@@ -178,6 +178,13 @@ class CoarseModel:
         return np.asarray(highs.values[columns[:, :, edge]].sum(axis=0))
 
 
+def water_at_start_mm3(window: Watercourse) -> Floats:
+    """What each reservoir holds at the start, or has on its way."""
+    return np.array(
+        [b.start_mm3 + b.arriving_mm3.sum() + b.arriving_later_mm3 for b in window.basins]
+    )
+
+
 def limited(window: Watercourse, outlook: Outlook, pull: float) -> Watercourse:
     """The window with end limits, `pull` of the way from the safe volumes to the coarse ones."""
     basins = []

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from overhaul.formulations.base import Algebraic, Answer, Formulation, Job
+from overhaul.formulations.sths.fallback import simple_plan
 from overhaul.models.hydro.judge import breaches, figures, net_power_mw
 from overhaul.models.hydro.physics import Floats
 from overhaul.models.hydro.replay import Releases, replay
@@ -95,9 +96,23 @@ def formulation(
             found = roll(method, course, job.options, job.solver, control, start)
         else:
             found = method(course, job.options, job.solver, control, start)
+            found = _or_simple_plan(course, job.options.objective, found, control)
         return to_answer(course, found)
 
     return Formulation(name, summary, options, needs, solve=solve, build=build)
+
+
+def _or_simple_plan(course: Watercourse, objective: str, found: Found, control: Control) -> Found:
+    if found.releases is not None or found.infeasible or found.stop_reason != "time_limit":
+        return found
+    releases = simple_plan(course, objective, control)
+    if releases is None:
+        return found
+    note = (
+        "The time ran out before the method had a plan. This is a simple valid one, "
+        "which may be far from the best."
+    )
+    return Found(releases, size=found.size, stop_reason="time_limit", notes=[note])
 
 
 def to_answer(course: Watercourse, found: Found) -> Answer:

@@ -23,12 +23,13 @@ from typing import Any
 import numpy as np
 
 from overhaul.formulations.sths.carry import Committed, cut
-from overhaul.formulations.sths.coarse import CoarseModel, Outlook, limited
+from overhaul.formulations.sths.coarse import CoarseModel, Outlook, limited, water_at_start_mm3
+from overhaul.formulations.sths.fallback import valid
 from overhaul.formulations.sths.fixed_head import fixed_head
 from overhaul.formulations.sths.method import Found, Method, worth
 from overhaul.formulations.sths.repair import repair
 from overhaul.formulations.sths.trim import trim
-from overhaul.models.hydro.judge import breaches, figures
+from overhaul.models.hydro.judge import figures
 from overhaul.models.hydro.physics import Floats
 from overhaul.models.hydro.replay import Releases, replay
 from overhaul.models.hydro.watercourse import Watercourse
@@ -77,17 +78,6 @@ def windows(hours: Floats, window_hours: float, commit_hours: float) -> list[tup
         first = after(min(commit_hours, window_hours))
 
 
-def _valid(course: Watercourse, releases: Releases, objective: str) -> bool:
-    return not breaches(course, releases, replay(course, releases), objective)
-
-
-def _water_mm3(window: Watercourse) -> Floats:
-    """What each reservoir holds at the start, or has on its way."""
-    return np.array(
-        [b.start_mm3 + b.arriving_mm3.sum() + b.arriving_later_mm3 for b in window.basins]
-    )
-
-
 class _Run:
     def __init__(
         self,
@@ -110,7 +100,7 @@ class _Run:
     def solve(self) -> Found:
         control, count = self.control, len(self.spans)
         control.report(stage="coarse model")
-        water_mm3 = _water_mm3(self.committed.window(0, 1))
+        water_mm3 = water_at_start_mm3(self.committed.window(0, 1))
         self.coarse.settle(water_mm3, control.within(COARSE_SHARE * control.remaining_seconds()))
         may_finish = True
         for index, (first, stop) in enumerate(self.spans):
@@ -130,7 +120,7 @@ class _Run:
     def _solve_window(self, first: int, stop: int, windows_left: int) -> bool:
         began = time.monotonic()
         window = self.committed.window(first, stop)
-        outlook = self.coarse.outlook(first, stop, _water_mm3(window), self._rescue())
+        outlook = self.coarse.outlook(first, stop, water_at_start_mm3(window), self._rescue())
         if outlook is None:
             return False
         spent = time.monotonic() - began
@@ -155,7 +145,7 @@ class _Run:
         """A plan that passes the judge: the method's, or else whatever comes quickest."""
         control = self.control.within(seconds).quiet()
         sketch = trim(window, self.coarse.sketch(first, stop))
-        spare = sketch if _valid(window, sketch, self.objective) else None
+        spare = sketch if valid(window, sketch, self.objective) else None
         start = spare if self.start is None else cut(self.start, first, stop)
         self.hurried.discard(first)
         if not control.stopped():
@@ -176,10 +166,10 @@ class _Run:
         """All the periods left in one stroke, where the coarse model's plan can be made valid."""
         stop = self.course.periods
         rest = self.committed.window(first, stop)
-        if self.coarse.outlook(first, stop, _water_mm3(rest), self._rescue()) is None:
+        if self.coarse.outlook(first, stop, water_at_start_mm3(rest), self._rescue()) is None:
             return False
         sketch = trim(rest, self.coarse.sketch(first, stop))
-        if not _valid(rest, sketch, self.objective):
+        if not valid(rest, sketch, self.objective):
             return False
         self.hurried.add(first)
         self._commit(first, rest, Found(sketch))
@@ -193,10 +183,10 @@ class _Run:
     def _checked(self, window: Watercourse, found: Found) -> Found | None:
         if found.releases is None:
             return None
-        if _valid(window, found.releases, self.objective):
+        if valid(window, found.releases, self.objective):
             return found
         mended = repair(window, found.releases, self.objective, self._rescue())
-        return replace(found, releases=mended) if _valid(window, mended, self.objective) else None
+        return replace(found, releases=mended) if valid(window, mended, self.objective) else None
 
     def _rescue(self) -> Control:
         """For work without which there is no whole plan: it outlives the deadline and a cancel."""

@@ -31,7 +31,7 @@ def _into_range(engine: Engine, flow_m3s: Floats, head_m: Floats, power_mw: Floa
     """Moves the flows that are out of range, or stops the machine. True if there were any."""
     least, most = physics.discharge_limits_m3s(engine.spec, head_m)
     bottom, top = power_ranges(engine)
-    per_mw = flow_m3s / np.maximum(power_mw, 1e-9)
+    per_mw = np.maximum(flow_m3s, RUNNING_M3S) / np.maximum(power_mw, 1e-9)  # 0 x inf would warn
     low, high = np.maximum(bottom * per_mw, least), np.minimum(top * per_mw, most)
     outside = np.where(low <= high, np.maximum(low - flow_m3s, flow_m3s - high), np.inf)
     nearest = outside.argmin(axis=0), np.arange(len(flow_m3s))

@@ -7,12 +7,13 @@ import psutil
 
 import overhaul
 
-CASES = [
-    ("gms-small", "gms"),
-    ("gms-small", "gms/time-indexed"),
-    ("gms-small", "gms/step"),
-    ("two-reservoirs", "sths/fixed-head"),
-]
+SMALL = {
+    "horizon": {"periods": 6, "step_hours": 168},
+    "units": [{"name": mw, "capacity_mw": mw} for mw in (100, 150, 200)],
+    "demand": {"peak_mw": [220, 200, 160, 150, 190, 230]},
+    "tasks": [{"name": mw, "unit": mw, "duration": 2} for mw in (100, 150, 200)],
+}
+CASES = [(SMALL, name) for name in ("gms", "gms/time-indexed", "gms/step", "gms/pattern")]
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--solves", type=int, default=1000)

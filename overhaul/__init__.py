@@ -3,19 +3,24 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from overhaul.errors import InputError, OverhaulError, SolverError, SolverUnavailableError
+from overhaul.errors import Fault, InputError, OverhaulError, SolverError, SolverUnavailableError
 
 if TYPE_CHECKING:
     from overhaul.api import Built, build, evaluate, solve, with_outages
-    from overhaul.instances.loading import load
-    from overhaul.models.result import Result, Violation
+    from overhaul.instances.loading import load, load_result
+    from overhaul.instances.plans.frames import plan_frame
+    from overhaul.instances.plans.writer import save_plan
+    from overhaul.instances.writing import save_instance, save_result
+    from overhaul.models.result import Result, TracePoint, Violation
     from overhaul.models.schema import Instance
+    from overhaul.reports.page import figures, report
     from overhaul.solvers.control import Progress
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Built",
+    "Fault",
     "InputError",
     "Instance",
     "OverhaulError",
@@ -23,10 +28,18 @@ __all__ = [
     "Result",
     "SolverError",
     "SolverUnavailableError",
+    "TracePoint",
     "Violation",
     "build",
     "evaluate",
+    "figures",
     "load",
+    "load_result",
+    "plan_frame",
+    "report",
+    "save_instance",
+    "save_plan",
+    "save_result",
     "solve",
     "with_outages",
 ]
@@ -37,10 +50,18 @@ _HOMES = {
     "Instance": "overhaul.models.schema",
     "Progress": "overhaul.solvers.control",
     "Result": "overhaul.models.result",
+    "TracePoint": "overhaul.models.result",
     "Violation": "overhaul.models.result",
     "build": "overhaul.api",
     "evaluate": "overhaul.api",
+    "figures": "overhaul.reports.page",
     "load": "overhaul.instances.loading",
+    "load_result": "overhaul.instances.loading",
+    "plan_frame": "overhaul.instances.plans.frames",
+    "report": "overhaul.reports.page",
+    "save_instance": "overhaul.instances.writing",
+    "save_plan": "overhaul.instances.plans.writer",
+    "save_result": "overhaul.instances.writing",
     "solve": "overhaul.api",
     "with_outages": "overhaul.api",
 }

@@ -57,8 +57,9 @@ def solve(
 
     `time_limit` is in seconds and covers the whole call. `gap` is relative, 1e-4 by default.
     `start` is a plan to start from. `progress` is called, from another thread, as the objective
-    or the bound moves. The time limit, setting `cancel`, and Ctrl-C all return the best plan so
-    far. `scheduler` is a Dask cluster's address or client, for a formulation that can use one.
+    or the bound moves; what it raises stops the run and is raised here. The time limit, setting
+    `cancel`, and Ctrl-C all return the best plan so far. `scheduler` is a Dask cluster's address
+    or client, for a formulation that can use one.
     Bad input raises InputError; an infeasible instance is a result, not an error.
     """
     began = time.monotonic()
@@ -83,7 +84,7 @@ def evaluate(
     judge, system = get_problem(problem), load(instance)
     settings = validate(judge.options, dict(options or {}), prefix="options")
     judge.require(system, settings)
-    return evaluated_result(judge, system, settings, _decisions(decisions), began)
+    return evaluated_result(judge, system, settings, _decisions(decisions, system), began)
 
 
 def with_outages(
@@ -94,7 +95,8 @@ def with_outages(
     `into` begins `offset_hours` after `instance`: by default as their dates say, or else with it.
     Each of its periods that an outage touches is out.
     """
-    return hand_over(load(instance), _decisions(plan) or {}, load(into), offset_hours)
+    planned = load(instance)
+    return hand_over(planned, _decisions(plan, planned) or {}, load(into), offset_hours)
 
 
 class Built:
@@ -164,20 +166,24 @@ def _prepare(
     return method, Job(instance, settings, pick_solver(method, solver), Control())
 
 
-def _decisions(plan: Plan | None) -> Decisions | None:
+def _decisions(plan: Plan | None, instance: Instance) -> Decisions | None:
     if isinstance(plan, Result):
         plan = plan.to_dict()
     if plan is None:
         return None
     if isinstance(plan, str | os.PathLike):
-        return load_plan(plan)
+        return load_plan(plan, instance)
     if not isinstance(plan, Mapping):
+        from overhaul.instances.plans.frames import is_frame, read_frame  # seldom needed
+
+        if is_frame(plan):
+            return read_frame(plan, instance)
         raise InputError(f"the plan is a {type(plan).__name__}; expected a mapping of decisions")
     if "decisions" not in plan:
         return dict(plan)
     if not plan["decisions"]:
         raise InputError(f"the result holds no plan: its status is {plan.get('status')}")
-    return _decisions(plan["decisions"])
+    return _decisions(plan["decisions"], instance)
 
 
 def _run(
@@ -200,26 +206,30 @@ def _run(
         progress=progress,
         cancel=cancel or threading.Event(),
         began=began,
-    )
+    ).child()  # the caller's event may serve other runs too, so it is only ever read
     job.solver.refuse(control, warm_start=start is not None)
-    recorder = Recorder(progress)
+    recorder = Recorder(progress, control.cancel)
     if job.solver.reports_progress:
         control = replace(control, progress=recorder)
     job = replace(job, control=control)
     if start is not None:
         if not method.warm_starts:
             raise InputError(f"{method.name} cannot start from a given plan")
-        job = replace(
-            job, start=problem.evaluate(job.instance, _decisions(start), job.options).decisions
-        )
+        given = _decisions(start, job.instance)
+        job = replace(job, start=problem.evaluate(job.instance, given, job.options).decisions)
     prepared_seconds = time.monotonic() - began
     try:
         answer = _interruptibly(lambda: _answer(method, job, algebraic), control.cancel)
     except SolverError as error:
         answer = Answer(stop_reason="error", notes=[str(error)])
+    if recorder.error is not None:
+        raise recorder.error
     answer = replace(answer, build_seconds=answer.build_seconds + prepared_seconds)
     settings = {"time_limit": None if math.isinf(seconds) else seconds, "threads": limits.threads}
-    return solved_result(problem, method, job, answer, recorder.trace, settings)
+    result = solved_result(problem, method, job, answer, recorder.trace, settings)
+    if progress is not None and result.has_plan:
+        progress(Progress(result.seconds, result.objective, result.bound, "evaluated"))
+    return result
 
 
 def _answer(method: Formulation[Any], job: Job[Any], algebraic: Algebraic | None) -> Answer:

@@ -21,11 +21,17 @@ SOLVER_TOLERANCE = 1e-6  # how far, relatively, a solver's bound may pass the ex
 
 
 class Recorder:
-    """Keeps a run's progress as a trace, and passes it on one call at a time."""
+    """Keeps a run's progress as a trace, and passes it on one call at a time.
 
-    def __init__(self, listener: Callable[[Progress], None] | None) -> None:
+    What the listener raises is kept in `error` and cancels the run, whichever thread it is in.
+    """
+
+    def __init__(
+        self, listener: Callable[[Progress], None] | None, cancel: threading.Event
+    ) -> None:
         self.trace: list[TracePoint] = []
-        self._listener = listener
+        self.error: BaseException | None = None
+        self._listener, self._cancel = listener, cancel
         self._lock = threading.Lock()
 
     def __call__(self, progress: Progress) -> None:
@@ -41,10 +47,15 @@ class Recorder:
                 if len(self.trace) > 1 and point.seconds < 1.05 * self.trace[-2].seconds:
                     self.trace.pop()
                 self.trace.append(point)
-            if self._listener is not None:
+            if self._listener is None or self.error is not None:
+                return
+            try:
                 self._listener(
                     Progress(point.seconds, point.objective, point.bound, progress.stage)
                 )
+            except BaseException as error:
+                self.error = error
+                self._cancel.set()
 
 
 def evaluated_result(
@@ -59,6 +70,7 @@ def evaluated_result(
     now = time.monotonic()
     return Result(
         instance=instance.name,
+        instance_digest=instance.digest(),
         problem=problem.name,
         status="invalid" if evaluation.violations else "feasible",
         sense=problem.sense(options),
@@ -106,6 +118,7 @@ def solved_result(
     now = time.monotonic()
     return Result(
         instance=job.instance.name,
+        instance_digest=job.instance.digest(),
         problem=problem.name,
         formulation=method.name,
         solver=job.solver.name,

@@ -1,0 +1,94 @@
+"""The names that docs/python.md promises to keep. A change here is a change for every caller."""
+
+import dataclasses
+import inspect
+import re
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import overhaul
+
+MANUAL = (Path(__file__).parent.parent / "docs" / "python.md").read_text(encoding="utf-8")
+RUN = "time_limit=None, gap=None, threads=None, seed=None"
+HOOKS = "start=None, progress=None, cancel=None"
+FUNCTIONS = {
+    "load": "(source)",
+    "solve": f"(instance, formulation, *, solver=None, {RUN}, options=None, {HOOKS}, "
+    "scheduler=None)",
+    "evaluate": "(instance, problem, decisions=None, *, options=None)",
+    "build": "(instance, formulation, *, solver=None, options=None)",
+    "with_outages": "(instance, plan, *, into, offset_hours=None)",
+    "save_instance": "(instance, path)",
+    "save_result": "(result, path)",
+    "save_plan": "(instance, result, path)",
+    "plan_frame": "(instance, result)",
+    "load_result": "(path)",
+    "report": "(result, instance=None)",
+    "figures": "(result, instance=None)",
+}
+CLASSES = "Built Fault Instance Progress Result TracePoint Violation"
+ERRORS = "OverhaulError InputError SolverUnavailableError SolverError"
+KEYS = {
+    "Result": """format_version instance instance_digest instance_source synthetic problem
+        formulation solver status sense objective bound gap model_objective model_bound stop_reason
+        seconds build_seconds solve_seconds evaluate_seconds decisions metrics violations
+        soft_violations notes details seed options model_size nodes trace versions""",
+    "Violation": "rule object period amount message",
+    "TracePoint": "seconds objective bound",
+    "Progress": "seconds objective bound stage",
+    "Fault": "message field file line cell",
+}
+FOR_PLUG_INS = {
+    "overhaul.formulations.base": "Formulation Job Answer Algebraic",
+    "overhaul.solvers.base": "Solver Session Outcome ModelSize",
+    "overhaul.solvers.control": "Control",
+    "overhaul.models.problem": "get_problem",
+    "overhaul.models.gms": "GmsOptions",
+}
+
+
+def call_form(function):
+    """The signature without its annotations, all of which must be there."""
+    signature = inspect.signature(function)
+    given = [p for p in signature.parameters.values() if p.name != "self"]
+    assert signature.empty not in [signature.return_annotation, *(p.annotation for p in given)]
+    return str(inspect.Signature([p.replace(annotation=p.empty) for p in given]))
+
+
+def test_the_exported_names_are_these_and_all_are_documented():
+    assert sorted(overhaul.__all__) == sorted([*FUNCTIONS, *CLASSES.split(), *ERRORS.split()])
+    for name in overhaul.__all__:
+        assert getattr(overhaul, name).__doc__, name
+        assert re.search(rf"`{name}\b", MANUAL), name
+
+
+def test_signatures():
+    assert {name: call_form(getattr(overhaul, name)) for name in FUNCTIONS} == FUNCTIONS
+    assert call_form(overhaul.Built.solve) == f"(*, {RUN}, {HOOKS})"
+
+
+@pytest.mark.parametrize("name", KEYS)
+def test_keys(name):
+    kind = getattr(overhaul, name)
+    if dataclasses.is_dataclass(kind):
+        keys = [field.name for field in dataclasses.fields(kind)]
+    else:
+        keys = list(kind.model_json_schema(mode="serialization")["properties"])
+    assert keys == KEYS[name].split()
+    assert [key for key in keys if f"`{key}`" not in MANUAL] == []
+
+
+@pytest.mark.parametrize("module", FOR_PLUG_INS)
+def test_plug_in_types_stay_in_their_homes(module):
+    assert f"`{module}`" in MANUAL
+    for name in FOR_PLUG_INS[module].split():
+        assert hasattr(import_module(module), name)
+        assert f"`{name}" in MANUAL
+
+
+def test_the_manuals_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)), {})
+    assert overhaul.load_result("result.json").status == "optimal"

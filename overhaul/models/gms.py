@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from overhaul.errors import Fault
+from overhaul.models.arrays import Floats
 from overhaul.models.maintenance import OutagePlan, read_starts
 from overhaul.models.problem import Options, Problem, missing_sections, missing_unit_field
 from overhaul.models.result import Decisions, Evaluation, Sense
@@ -31,7 +31,7 @@ def _sense(options: GmsOptions) -> Sense:
     return "maximize" if options.objective == "min_reserve" else "minimize"
 
 
-def _dispatch(instance: Instance, available_mw: NDArray[np.float64]) -> dict[str, float]:
+def _dispatch(instance: Instance, available_mw: Floats) -> dict[str, float]:
     """Serve the load from the cheapest unit up. No unit runs at more than lost load costs."""
     unserved_price = instance.need_demand().unserved_cost_per_mwh or 0.0
     price = np.array([unit.marginal_cost_per_mwh for unit in instance.units], dtype=float)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from overhaul.errors import Fault, InputError, unknown
+from overhaul.models.arrays import Floats
 from overhaul.models.result import Decisions, Violation
 from overhaul.models.schema import Instance
 from overhaul.models.schema.fields import Name, PeriodRef, Section
@@ -80,7 +81,7 @@ class OutagePlan:
             self._take_out(fixed.unit, span, fixed.derating_mw)
         self.lost_mw = np.minimum(self.lost_mw, self.capacity_mw[:, None])
 
-    def available_mw(self) -> NDArray[np.float64]:
+    def available_mw(self) -> Floats:
         """[unit, period]"""
         return np.asarray(self.capacity_mw[:, None] - self.lost_mw)
 
@@ -91,7 +92,7 @@ class OutagePlan:
             total += self.horizon.per_period(task.cost)[period - 1]
         return float(total)
 
-    def resource_use(self) -> dict[str, NDArray[np.float64]]:
+    def resource_use(self) -> dict[str, Floats]:
         use = {resource.name: np.zeros(len(self.periods)) for resource in self.instance.resources}
         for task in self.tasks:
             during = self.under_way[task.name]

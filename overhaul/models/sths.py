@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from overhaul.errors import Fault, InputError, unknown
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro.judge import breaches, figures
-from overhaul.models.hydro.physics import Floats
 from overhaul.models.hydro.replay import Releases, replay
 from overhaul.models.hydro.watercourse import Watercourse, read_watercourse
 from overhaul.models.problem import Options, Problem, missing_sections

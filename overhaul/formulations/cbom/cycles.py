@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from overhaul.models.arrays import Floats
 from overhaul.models.cbom.case import Case, CbomOptions, read_cases
 from overhaul.models.result import Decisions, Violation
 from overhaul.models.schema import Instance
@@ -16,7 +16,7 @@ from overhaul.models.schema import Instance
 
 @dataclass(frozen=True)
 class Cycle:
-    reliability: NDArray[np.float64]  # by age
+    reliability: Floats  # by age
     earliest: int  # the first age at which a stop may begin
     latest: int  # the greatest age that the unit may reach
 
@@ -31,7 +31,7 @@ class Cycles:
 
 
 def cycles_of(case: Case, *, thresholds: bool) -> Cycles:
-    def cycle(reliability: NDArray[np.float64]) -> Cycle:
+    def cycle(reliability: Floats) -> Cycle:
         if not thresholds:
             return Cycle(reliability, 0, case.periods)
         early = int(np.count_nonzero(1 - reliability < case.alert_level))

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from overhaul.jit import kernel
+from overhaul.models.arrays import Floats
 from overhaul.models.control_limit.process import FAILED, Process
-from overhaul.models.hydro.physics import Floats
 
 
 @kernel

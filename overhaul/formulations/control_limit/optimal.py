@@ -4,9 +4,9 @@ import numpy as np
 
 from overhaul.errors import InputError
 from overhaul.formulations.base import Answer, Formulation, Job
+from overhaul.models.arrays import Floats
 from overhaul.models.control_limit.policies import Integers, entry_type, pack, table_plan
 from overhaul.models.control_limit.process import FAILED, ControlLimitOptions, Process, read_process
-from overhaul.models.hydro.physics import Floats
 from overhaul.solvers.control import Control
 
 

@@ -11,9 +11,9 @@ from pydantic import Field
 from overhaul.errors import Fault, InputError
 from overhaul.formulations.base import Answer, Formulation, Job
 from overhaul.formulations.control_limit.kernel import Sample
+from overhaul.models.arrays import Floats
 from overhaul.models.control_limit.policies import threshold_scale
 from overhaul.models.control_limit.process import ControlLimitOptions, Process, read_process
-from overhaul.models.hydro.physics import Floats
 from overhaul.models.schema.fields import Count
 from overhaul.solvers.compiling import compiled
 

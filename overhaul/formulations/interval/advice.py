@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from overhaul.formulations.interval.search import Optimum, best_interval, grid_of, least
+from overhaul.models.arrays import Floats
 from overhaul.models.interval.assets import Asset
-from overhaul.models.interval.curves import Array
 from overhaul.models.interval.cycle import ENERGY, NEVER_YEARS, Cycle
 
 _SHIFTS_YEARS = (-10.0, -5.0, -2.0, -1.0, 1.0, 2.0, 5.0, 10.0)
@@ -33,7 +33,7 @@ class Outlook:
         if years < NEVER_YEARS or not keep_never:
             self.next_years = least(self.cost, grid_of(self._now, self._earliest)).years
 
-    def cost(self, wait_years: Array) -> Array:
+    def cost(self, wait_years: Floats) -> Floats:
         """The present value of all costs if the next action is planned then, less a constant.
 
         Each year that the present parts run puts off a year of the later cycles' cost. In this
@@ -41,7 +41,7 @@ class Outlook:
         """
         values = self._now.present_values(wait_years, wait_years)
         lengths = self._now.lengths(wait_years)
-        total: Array = np.sum([values[k] - self._later[k] * lengths[k] for k in values], axis=0)
+        total: Floats = np.sum([values[k] - self._later[k] * lengths[k] for k in values], axis=0)
         return total
 
     def describe(self) -> dict[str, Any]:
@@ -90,7 +90,7 @@ class Outlook:
         return work * for_work + outage * for_energy
 
 
-def _losses(shifts: Array, costs: Array) -> dict[str, list[float]]:
+def _losses(shifts: Floats, costs: Floats) -> dict[str, list[float]]:
     return {"shift_years": shifts[1:].tolist(), "loss": (costs[1:] - costs[0]).tolist()}
 
 

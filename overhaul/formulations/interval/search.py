@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from overhaul.models.interval.curves import Array, Curve
+from overhaul.models.arrays import Floats
+from overhaul.models.interval.curves import Curve
 from overhaul.models.interval.cycle import NEVER_YEARS, Cycle
 from overhaul.solvers.control import Control
 
@@ -20,12 +21,12 @@ class Optimum:
     bound: float | None = None
 
 
-def grid_of(cycle: Cycle, shortest: float) -> Array:
+def grid_of(cycle: Cycle, shortest: float) -> Floats:
     """Lengths from the shortest to never, close wherever a cost changes fast."""
     return np.append(shortest, cycle.edges[cycle.edges > shortest * (1 + 1e-9)])
 
 
-def least(cost: Curve, grid: Array) -> Optimum:
+def least(cost: Curve, grid: Floats) -> Optimum:
     """The least of a function: the deepest dips on the grid, each narrowed within its bracket."""
     values = cost(grid)
     never = Optimum(NEVER_YEARS, float(values[-1]))
@@ -72,7 +73,7 @@ def proved_interval(cycle: Cycle, control: Control) -> Optimum:
     return Optimum(best.years, best.cost, min(bound, best.cost))
 
 
-def _in_batches(cycle: Cycle, low: Array, high: Array, size: int = 500) -> Array:
+def _in_batches(cycle: Cycle, low: Floats, high: Floats, size: int = 500) -> Floats:
     starts = range(0, len(low), size)
     return np.concatenate(
         [cycle.lower_bound(low[i : i + size], high[i : i + size]) for i in starts]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from overhaul.errors import Fault, InputError
-from overhaul.models.interval.curves import Array
+from overhaul.models.arrays import Floats
 from overhaul.models.interval.cycle import NEVER_YEARS
 from overhaul.models.interval.uncertain import with_values
 from overhaul.models.schema import Instance
@@ -65,7 +65,7 @@ def _summary(name: str, values: list[float], levels: dict[str, float]) -> dict[s
     return summary | {"share_never": values.count(NEVER_YEARS) / len(values)}
 
 
-def _values(given: UncertainInput, shares: Array) -> Array:
+def _values(given: UncertainInput, shares: Floats) -> Floats:
     low = -math.inf if given.low is None else given.low
     high = math.inf if given.high is None else given.high
     mean, deviation = given.mean or 0.0, given.deviation or 0.0

@@ -17,9 +17,10 @@ import pyomo.environ as pyo
 from numpy.typing import NDArray
 
 from overhaul.formulations.sths.frame import Frame
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro import physics
 from overhaul.models.hydro.judge import end_water_value
-from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, Floats
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
 from overhaul.models.hydro.replay import Releases, Replay
 from overhaul.models.hydro.watercourse import SEA, Basin, Link, Watercourse
 

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, Floats
+from overhaul.models.arrays import Floats
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
 from overhaul.models.hydro.replay import RUNNING_M3S, Releases, Replay, by_station
 from overhaul.models.hydro.watercourse import SEA, Engine, Link, Watercourse
 

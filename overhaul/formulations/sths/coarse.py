@@ -18,7 +18,8 @@ import numpy as np
 
 from overhaul.formulations.sths.coarse_blocks import Calendar
 from overhaul.formulations.sths.coarse_program import Program, Reference
-from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, Floats
+from overhaul.models.arrays import Floats
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
 from overhaul.models.hydro.replay import Releases
 from overhaul.models.hydro.watercourse import Watercourse
 from overhaul.models.schema.hydro import WaterValueTable

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro import physics
-from overhaul.models.hydro.physics import Floats
 from overhaul.models.hydro.watercourse import SEA, Engine, Station, Watercourse
 
 Indices = NDArray[np.intp]

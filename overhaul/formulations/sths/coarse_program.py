@@ -8,8 +8,9 @@ from scipy import sparse
 
 from overhaul.formulations.sths.blocks import crest_mm3
 from overhaul.formulations.sths.coarse_blocks import Calendar, Indices, curves
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro import physics
-from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, MW_PER_M3S_M, Floats
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, MW_PER_M3S_M
 from overhaul.models.hydro.watercourse import SEA, Link, Watercourse
 from overhaul.solvers.program import LinearProgram
 

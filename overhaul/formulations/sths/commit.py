@@ -11,7 +11,8 @@ from overhaul.formulations.sths.blocks import Flags
 from overhaul.formulations.sths.frame import Frame
 from overhaul.formulations.sths.full import Recipe, full_model, model_power_mw
 from overhaul.formulations.sths.method import Found
-from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, Floats
+from overhaul.models.arrays import Floats
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
 from overhaul.models.hydro.replay import replay
 from overhaul.models.hydro.watercourse import Watercourse
 from overhaul.solvers.base import Outcome, Session, Solver, takes_starts

@@ -12,7 +12,7 @@ from overhaul.formulations.sths.full import first_recipe, full_model, model_powe
 from overhaul.formulations.sths.iterate import around, disproof, without_plan
 from overhaul.formulations.sths.method import Found, MethodOptions, formulation, to_answer, worth
 from overhaul.formulations.sths.repair import repair
-from overhaul.models.hydro.physics import Floats
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro.replay import RUNNING_M3S, Releases
 from overhaul.models.hydro.watercourse import Watercourse, read_watercourse
 from overhaul.models.result import Decisions

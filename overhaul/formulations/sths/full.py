@@ -12,7 +12,8 @@ from overhaul.formulations.sths.blocks import Flags
 from overhaul.formulations.sths.frame import Frame
 from overhaul.formulations.sths.heads import Point
 from overhaul.formulations.sths.unit_curves import OperatingRange, operating_ranges
-from overhaul.models.hydro.physics import MW_PER_M3S_M, Floats
+from overhaul.models.arrays import Floats
+from overhaul.models.hydro.physics import MW_PER_M3S_M
 from overhaul.models.hydro.replay import by_station, replay
 from overhaul.models.hydro.watercourse import Watercourse
 

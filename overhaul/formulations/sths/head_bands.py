@@ -28,8 +28,9 @@ from overhaul.formulations.sths.full import Recipe, first_recipe, model_power_mw
 from overhaul.formulations.sths.iterate import around, disproof, without_plan
 from overhaul.formulations.sths.method import Found, MethodOptions, formulation, to_answer, worth
 from overhaul.formulations.sths.repair import repair
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro import physics
-from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, Floats
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
 from overhaul.models.hydro.replay import RUNNING_M3S, Releases, by_station, replay
 from overhaul.models.hydro.watercourse import SEA, Watercourse, read_watercourse
 from overhaul.models.result import Decisions

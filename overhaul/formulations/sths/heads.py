@@ -7,8 +7,8 @@ import numpy as np
 
 from overhaul.formulations.sths.blocks import level_slope
 from overhaul.formulations.sths.frame import Frame
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro import physics
-from overhaul.models.hydro.physics import Floats
 from overhaul.models.hydro.replay import Releases, Replay
 from overhaul.models.hydro.watercourse import SEA, Engine, Watercourse
 

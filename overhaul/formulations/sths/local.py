@@ -7,9 +7,9 @@ import numpy as np
 from overhaul.formulations.sths import blocks, heads
 from overhaul.formulations.sths.frame import Frame
 from overhaul.formulations.sths.heads import Point
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro import physics
 from overhaul.models.hydro.judge import net_power_mw
-from overhaul.models.hydro.physics import Floats
 from overhaul.models.hydro.replay import RUNNING_M3S, by_station
 from overhaul.models.hydro.watercourse import Engine, Watercourse
 

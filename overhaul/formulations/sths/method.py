@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 
 from overhaul.formulations.base import Algebraic, Answer, Formulation, Job
 from overhaul.formulations.sths.fallback import simple_plan
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro.judge import breaches, figures, net_power_mw
-from overhaul.models.hydro.physics import Floats
 from overhaul.models.hydro.replay import Releases, replay
 from overhaul.models.hydro.watercourse import Watercourse, read_watercourse
 from overhaul.models.result import Violation

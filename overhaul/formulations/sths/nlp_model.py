@@ -11,9 +11,10 @@ from overhaul.formulations.sths.nlp_terms import (
     signed_square,
     times_argument,
 )
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro import physics
 from overhaul.models.hydro.judge import TOLERANCE, figures, net_power_mw
-from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, MW_PER_M3S_M, Floats
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, MW_PER_M3S_M
 from overhaul.models.hydro.replay import RUNNING_M3S, Releases, by_station, replay
 from overhaul.models.hydro.watercourse import SEA, Engine, Link, Trade, Watercourse
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from overhaul.models.hydro.physics import Floats
+from overhaul.models.arrays import Floats
 from overhaul.solvers.base import ModelSize
 from overhaul.solvers.ipopt import NonlinearProgram
 

@@ -29,8 +29,8 @@ from overhaul.formulations.sths.fixed_head import fixed_head
 from overhaul.formulations.sths.method import Found, Method, worth
 from overhaul.formulations.sths.repair import repair
 from overhaul.formulations.sths.trim import trim
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro.judge import figures
-from overhaul.models.hydro.physics import Floats
 from overhaul.models.hydro.replay import Releases, replay
 from overhaul.models.hydro.watercourse import Watercourse
 from overhaul.solvers.base import Solver

@@ -3,8 +3,9 @@
 import numpy as np
 
 from overhaul.formulations.sths.local import power_ranges
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro import physics
-from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, Floats
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
 from overhaul.models.hydro.replay import RUNNING_M3S, Releases, replay
 from overhaul.models.hydro.watercourse import Engine, Watercourse
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from overhaul.formulations.sths.blocks import Flags
 from overhaul.formulations.sths.local import LEAST_RUNNING_M3S, power_ranges
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro import physics
-from overhaul.models.hydro.physics import Floats
 from overhaul.models.hydro.watercourse import Engine
 
 Curve = Callable[[Floats], Floats]  # of discharges by [sample, period]

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from overhaul.instances.generators import nordic
-from overhaul.instances.generators.nordic import Floats
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, MW_PER_M3S_M
 from overhaul.models.schema import Instance
 from overhaul.models.schema.fields import Count, Integer, Section

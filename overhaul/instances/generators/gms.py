@@ -10,9 +10,9 @@ from random import Random
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
+from overhaul.models.arrays import Floats
 from overhaul.models.schema import Instance
 from overhaul.models.schema.fields import Count, Integer, Section
 
@@ -142,7 +142,7 @@ def _fleet(rng: Random, settings: Settings) -> list[_Outage]:
     return outages
 
 
-def _season(rng: Random, periods: int) -> NDArray[np.float64]:
+def _season(rng: Random, periods: int) -> Floats:
     """Each period's peak as a share of the year's: high in winter, a lesser high in summer."""
     angle = 2 * np.pi * (np.arange(periods) + 0.5) / periods
     noise = np.array([rng.uniform(-0.015, 0.015) for _ in range(periods)])
@@ -150,9 +150,7 @@ def _season(rng: Random, periods: int) -> NDArray[np.float64]:
     return np.asarray(shape / shape.max()).round(4)
 
 
-def _plant_plan(
-    rng: Random, outages: list[_Outage], load_mw: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _plant_plan(rng: Random, outages: list[_Outage], load_mw: Floats) -> tuple[Floats, Floats]:
     """Set each start, largest outage first. Returns the MW out and each crew's use, by period."""
     periods = len(load_mw)
     out_mw = np.zeros(periods)
@@ -175,7 +173,7 @@ def _plant_plan(
     return out_mw, workers
 
 
-def _task(rng: Random, outage: _Outage, season: NDArray[np.float64]) -> dict[str, Any]:
+def _task(rng: Random, outage: _Outage, season: Floats) -> dict[str, Any]:
     periods, duration = len(season), len(outage.workers)
     width = rng.randint(periods // 4, periods // 2)
     earliest = outage.start - rng.randint(0, width)

@@ -5,9 +5,8 @@ the turn of the year. Series are drawn by the hour and averaged, so steps may ha
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from overhaul.models.arrays import Floats
 
 YEAR_HOURS = 8760
 LEAST_INFLOW_SHARE = 0.15

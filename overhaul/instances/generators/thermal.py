@@ -11,13 +11,14 @@ import numpy as np
 from pydantic import Field
 
 from overhaul.instances.generators import gms
+from overhaul.models.arrays import Floats
 from overhaul.models.maintenance import OutagePlan
 from overhaul.models.schema import Instance
 from overhaul.models.schema.fields import Count, Integer, Section
 from overhaul.models.thermal.convolution import whole_system
 from overhaul.models.thermal.load import read_load
 from overhaul.models.thermal.simulator import Simulation
-from overhaul.models.thermal.stack import Floats, read_stack
+from overhaul.models.thermal.stack import read_stack
 
 RISK_HOURS = 5.0
 UNITS_PER_RESERVOIR = 30

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from overhaul.errors import Fault, unknown
-from overhaul.models.cbom.reliability import Floats, Reliability
+from overhaul.models.arrays import Floats
+from overhaul.models.cbom.reliability import Reliability
 from overhaul.models.problem import Options, missing_sections
 from overhaul.models.schema import Instance
 from overhaul.models.schema.cbom import AlertLevel, StopPolicy, UpperLimit

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from overhaul.errors import Fault, InputError, unknown
+from overhaul.models.arrays import Floats
 from overhaul.models.cbom.case import Case, CbomOptions, ages, missing, read_cases
-from overhaul.models.cbom.reliability import Floats
 from overhaul.models.problem import Problem
 from overhaul.models.result import Decisions, Evaluation, Violation
 from overhaul.models.schema import Instance

@@ -1,13 +1,12 @@
 """A unit's reliability, from its components' laws and its block diagram."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from overhaul.models.arrays import Floats
 from overhaul.models.lifetime import HOURS_PER_YEAR, law_of
 from overhaul.models.schema.cbom import Diagram
 from overhaul.models.schema.system import Unit
-
-Floats = NDArray[np.float64]
 
 _NEVER_HOURS = 1e15
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from overhaul.models.arrays import Floats
 from overhaul.models.control_limit.policies import Integers, Policy, TablePolicy
 from overhaul.models.control_limit.process import FAILED, MAX_STATES, Part, Process
-from overhaul.models.hydro.physics import Floats
 
 ACTIONS = ("corrective", "preventive", "opportunistic")
 MAX_EXACT_WORK = 1.2e9  # states x sets of components, over all inspections and scenarios

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from pydantic import model_validator
 
 from overhaul.errors import Fault, InputError
+from overhaul.models.arrays import Floats
 from overhaul.models.control_limit.process import FAILED, Process
-from overhaul.models.hydro.physics import Floats
 from overhaul.models.result import Decisions
 from overhaul.models.schema.fields import Name, NonNegative, PositiveCount, Section
 from overhaul.models.validation import validate

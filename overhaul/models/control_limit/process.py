@@ -17,8 +17,9 @@ from pydantic import Field
 from scipy import sparse
 
 from overhaul.errors import Fault, InputError, unknown
+from overhaul.models.arrays import Floats
 from overhaul.models.coordination.futures import read_futures
-from overhaul.models.hydro.physics import Floats, level_m
+from overhaul.models.hydro.physics import level_m
 from overhaul.models.lifetime import law_of
 from overhaul.models.problem import Options, missing_sections
 from overhaul.models.schema import Instance

@@ -11,8 +11,8 @@ from itertools import combinations
 
 import numpy as np
 
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro import physics
-from overhaul.models.hydro.physics import Floats
 from overhaul.models.hydro.watercourse import SEA, Engine, Watercourse
 
 LOADINGS = 81  # sampled between a turbine's least and most discharge

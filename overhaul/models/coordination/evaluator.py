@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from overhaul.errors import Fault
+from overhaul.models.arrays import Floats
 from overhaul.models.coordination.envelope import Envelopes, upper_hull
 from overhaul.models.coordination.futures import Futures, read_futures
 from overhaul.models.coordination.operation import Operated, Operation
-from overhaul.models.hydro.physics import Floats
 from overhaul.models.hydro.watercourse import read_watercourse
 from overhaul.models.maintenance import OutagePlan, read_starts
 from overhaul.models.problem import Options, Problem, missing_sections

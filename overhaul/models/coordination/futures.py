@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from overhaul.models.hydro.physics import Floats
+from overhaul.models.arrays import Floats
 from overhaul.models.schema import Instance
 from overhaul.models.schema.uncertainty import Block, Scenario, ScenarioGenerator
 

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from overhaul.errors import SolverError
+from overhaul.models.arrays import Floats
 from overhaul.models.coordination.envelope import Envelope, Envelopes
 from overhaul.models.coordination.futures import Futures
-from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, Floats
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
 from overhaul.models.hydro.watercourse import SEA, Link
 
 Index = NDArray[np.int32]

@@ -4,15 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from overhaul.errors import Fault, InputError
+from overhaul.models.arrays import Floats
 from overhaul.models.fleet.case import EDGE, age_years, edges_years, planned_units, year_of_period
 from overhaul.models.maintenance import TOLERANCE
 from overhaul.models.result import Violation
 from overhaul.models.schema import Instance
-
-Floats = NDArray[np.float64]
 
 MOST_OVERHAULS = 10_000  # of one unit, inside the horizon
 

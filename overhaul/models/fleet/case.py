@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from overhaul.errors import Fault
+from overhaul.models.arrays import Floats
 from overhaul.models.lifetime import HOURS_PER_YEAR
 from overhaul.models.problem import Options, missing_sections, missing_unit_field
 from overhaul.models.schema import Instance
@@ -38,7 +39,7 @@ def age_years(unit: Unit) -> float | None:
     return max((c.age_years for c in unit.components if c.age_years is not None), default=None)
 
 
-def edges_years(instance: Instance) -> NDArray[np.float64]:
+def edges_years(instance: Instance) -> Floats:
     """When each period begins, and the last ends. Without a horizon there are no periods."""
     return instance.horizon.edges_hours() / HOURS_PER_YEAR if instance.horizon else np.zeros(1)
 

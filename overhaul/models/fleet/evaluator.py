@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from overhaul.errors import Fault, InputError, unknown
-from overhaul.models.fleet.calendar import Calendar, Floats, breach
+from overhaul.models.arrays import Floats
+from overhaul.models.fleet.calendar import Calendar, breach
 from overhaul.models.fleet.case import (
     EDGE,
     NEVER,

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro import physics
-from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, Floats
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
 from overhaul.models.hydro.replay import RUNNING_M3S, Releases, Replay, by_station
 from overhaul.models.hydro.watercourse import Engine, Link, Watercourse
 from overhaul.models.result import Violation

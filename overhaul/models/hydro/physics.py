@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from overhaul.models.arrays import Floats as Floats
 from overhaul.models.schema.hydro import Machine, Plant, Reservoir
-
-Floats = NDArray[np.float64]
 
 MW_PER_M3S_M = 9.81e-3  # the power of 1 m3/s falling 1 m
 MM3_PER_M3S_HOUR = 0.0036

@@ -5,8 +5,9 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro import physics
-from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, Floats
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
 from overhaul.models.hydro.tunnels import Tunnels
 from overhaul.models.hydro.watercourse import SEA, Basin, Link, Watercourse
 

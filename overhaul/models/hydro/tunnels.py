@@ -7,7 +7,8 @@ from scipy.linalg import null_space
 from scipy.optimize import root
 
 from overhaul.errors import SolverError
-from overhaul.models.hydro.physics import Floats, level_m
+from overhaul.models.arrays import Floats
+from overhaul.models.hydro.physics import level_m
 from overhaul.models.hydro.watercourse import Watercourse
 
 PRESSURE_TOLERANCE_M = 1e-7

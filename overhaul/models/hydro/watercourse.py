@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, Floats, volume_mm3
+from overhaul.models.arrays import Floats
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR, volume_mm3
 from overhaul.models.schema import Instance
 from overhaul.models.schema.horizon import Horizon
 from overhaul.models.schema.hydro import ControlledRoute, Machine, Plant, Reservoir, Route

@@ -6,12 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from overhaul.errors import Fault, InputError
-from overhaul.models.interval.curves import (
-    Array,
-    Development,
-    decay_development,
-    trend_development,
-)
+from overhaul.models.arrays import Floats
+from overhaul.models.interval.curves import Development, decay_development, trend_development
 from overhaul.models.interval.needs import groups_of
 from overhaul.models.interval.station import Year
 from overhaul.models.lifetime import HOURS_PER_YEAR, Law, law_of
@@ -65,7 +61,7 @@ class Part:
     law: Law | None
     states: dict[str, Development] = field(default_factory=dict)
     # For each state that costs power: its rise from new x this = the share lost, by unit, season.
-    slopes: dict[str, Array] = field(default_factory=dict)
+    slopes: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def age_years(self) -> float:
@@ -106,7 +102,7 @@ class Asset:
         out = None if self._serves_all else self.unit
         return work, self.year.outage_cost(out, hours, planned=failed is None)
 
-    def wear_per_year(self, years: Array, *, present: bool) -> Array:
+    def wear_per_year(self, years: Floats, *, present: bool) -> Floats:
         """The revenue lost against new parts, `years` after a renewal or after today."""
         if self.year is None or not any(part.slopes for part in self.parts):
             return np.zeros_like(years)
@@ -116,7 +112,7 @@ class Asset:
                 state = part.states[name]
                 rise = state.at(years + present * part.age_years, present=present) - state.new
                 kept = kept * np.maximum(1 - rise[..., None] * slope[served].ravel(), 0)
-        lost: Array = (1 - kept) @ self.year.revenue[served].ravel()
+        lost: Floats = (1 - kept) @ self.year.revenue[served].ravel()
         return lost
 
     def with_spare(self, part: Part, *, held: bool) -> "Asset":

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from numpy.typing import NDArray
 
+from overhaul.models.arrays import Floats
 from overhaul.models.schema.refurbishment import EfficiencyDecay, Readings, Trend, Turbine
 
-Array = NDArray[np.float64]
-Curve = Callable[[Array], Array]
+Curve = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Development:
     def new(self) -> float:
         return float(self.expected(np.zeros(1))[0])
 
-    def at(self, ages: Array, *, present: bool) -> Array:
+    def at(self, ages: Floats, *, present: bool) -> Floats:
         return self.present(ages) if present else self.expected(ages)
 
     def mapped(self, function: Curve) -> "Development":
@@ -77,7 +76,7 @@ def decay_development(decay: EfficiencyDecay, turbine: Turbine) -> Development:
     return _development(None, fitted, ages, values)
 
 
-def _arrays(readings: Readings | None) -> tuple[Array, Array]:
+def _arrays(readings: Readings | None) -> tuple[Floats, Floats]:
     ages, values = (readings.ages_years, readings.values) if readings else ((), ())
     return np.array(ages), np.array(values)
 
@@ -85,8 +84,8 @@ def _arrays(readings: Readings | None) -> tuple[Array, Array]:
 def _development(
     given: Curve | None,
     fitted: Curve | None,
-    ages: Array,
-    values: Array,
+    ages: Floats,
+    values: Floats,
     kinks: tuple[float, ...] = (),
 ) -> Development:
     """Measurements that are too few for a fit shift the expected curve instead."""
@@ -98,7 +97,7 @@ def _development(
     return Development(expected, present, kinks, float(ages[-1]))
 
 
-def fit_decay(ages: Array, values: Array) -> tuple[float, float, float]:
+def fit_decay(ages: Floats, values: Floats) -> tuple[float, float, float]:
     """The least-squares new, worn and decay a year, with 0 <= worn <= new <= 1.
 
     For a given decay the model is linear, so the decay is scanned and the scan then narrowed.
@@ -130,13 +129,13 @@ def _table(readings: Readings) -> Curve:
     return lambda ages: np.maximum(np.interp(ages, x, y) + slope * np.maximum(ages - x[-1], 0), 0)
 
 
-def _line(x: Array, y: Array, sign: int) -> Curve:
+def _line(x: Floats, y: Floats, sign: int) -> Curve:
     """The least-squares line among those that do not improve with age."""
     slope = sign * max(sign * float(np.polyfit(x, y, 1)[0]), 0.0)
     middle_x, middle_y = float(x.mean()), float(y.mean())
     return lambda ages: np.maximum(middle_y + slope * (ages - middle_x), 0)
 
 
-def _shifted(curve: Curve, x: Array, y: Array) -> Curve:
+def _shifted(curve: Curve, x: Floats, y: Floats) -> Curve:
     offset = float((y - curve(x)).mean())
     return lambda ages: np.maximum(curve(ages) + offset, 0)

@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from overhaul.models.arrays import Floats
 from overhaul.models.interval.assets import Asset, Part
-from overhaul.models.interval.curves import Array, Curve
+from overhaul.models.interval.curves import Curve
 from overhaul.models.lifetime import HOURS_PER_YEAR, Law
 
 NEVER_YEARS = 1e15  # stands for infinity, so that a cycle that nothing ends still has a mean
@@ -24,26 +25,26 @@ _NEAR_ZERO = np.geomspace(1e-100, 1e-6, 300)  # for a hazard that is infinite wh
 class _Primitive:
     """The integral from 0 of a function that is smooth and gentle between the edges."""
 
-    def __init__(self, function: Curve, edges: Array) -> None:
+    def __init__(self, function: Curve, edges: Floats) -> None:
         self._function, self._edges = function, edges
         self._totals = np.append(0.0, np.cumsum(self._between(edges[:-1], edges[1:])))
 
-    def __call__(self, ends: Array) -> Array:
+    def __call__(self, ends: Floats) -> Floats:
         panel = np.searchsorted(self._edges, ends, side="right") - 1
-        total: Array = self._totals[panel] + self._between(self._edges[panel], ends)
+        total: Floats = self._totals[panel] + self._between(self._edges[panel], ends)
         return total
 
-    def _between(self, start: Array, end: Array) -> Array:
+    def _between(self, start: Floats, end: Floats) -> Floats:
         half = (end - start) / 2
         heights = self._function(start[..., None] + half[..., None] * (_NODES + 1))
-        area: Array = half * (heights @ _WEIGHTS)
+        area: Floats = half * (heights @ _WEIGHTS)
         return area
 
 
 class _Hazard:
     """A part's hazard a year, by the years since the cycle began."""
 
-    def __init__(self, part: Part, law: Law, edges: Array, present: bool) -> None:
+    def __init__(self, part: Part, law: Law, edges: Floats, present: bool) -> None:
         self.part, self._law, self._present = part, law, present
         self._age = part.age_years if present else 0.0
         self._discharge = part.states.get("partial_discharge_pc")
@@ -52,27 +53,27 @@ class _Hazard:
         # Only the risk's rise is integrated, which keeps a singular hazard out of the quadrature.
         self._added = _Primitive(self._added_rate, edges) if self._discharge else None
 
-    def rate(self, years: Array) -> Array:
+    def rate(self, years: Floats) -> Floats:
         return self._risk(years) * self._base_rate(years)
 
-    def cumulative(self, years: Array) -> Array:
+    def cumulative(self, years: Floats) -> Floats:
         if self._spent[0] > 1e8:  # the difference of two such sums would be rounding alone
             return self.rate(np.zeros(1)) * years
         base = self._first * (self._base(years) - self._spent)
         return base + self._added(years) if self._added else base
 
-    def _added_rate(self, years: Array) -> Array:
+    def _added_rate(self, years: Floats) -> Floats:
         return (self._risk(years) - self._first) * self._base_rate(years)
 
-    def _base(self, years: Array) -> Array:
+    def _base(self, years: Floats) -> Floats:
         level = self._law.cumulative_hazard((years + self._age) * HOURS_PER_YEAR)
         return np.fmin(level, _HUGE)
 
-    def _base_rate(self, years: Array) -> Array:
+    def _base_rate(self, years: Floats) -> Floats:
         per_hour = self._law.hazard((years + self._age) * HOURS_PER_YEAR)
         return np.fmin(per_hour, _HUGE) * HOURS_PER_YEAR
 
-    def _risk(self, years: Array) -> Array:
+    def _risk(self, years: Floats) -> Floats:
         given = self.part.work.partial_discharge_pc
         if self._discharge is None or given is None:
             return np.full(1, float(self.part.count))
@@ -107,15 +108,15 @@ class Cycle:
         self._planned = asset.action_cost(None)
         self._failed = [asset.action_cost(hazard.part) for hazard in self._hazards]
 
-    def survival(self, years: Array, discount: float = 0.0) -> Array:
+    def survival(self, years: Floats, discount: float = 0.0) -> Floats:
         return np.exp(-self._cumulative_hazard(years) - discount * years)
 
-    def lengths(self, years: Array) -> dict[str, Array]:
+    def lengths(self, years: Floats) -> dict[str, Floats]:
         """For each kind of cost, the discounted length of the cycle."""
         length = {k: primitive(years) for k, primitive in self._lengths.items()}
         return {kind: length[self._rates[kind in ENERGY]] for kind in WORK + ENERGY}
 
-    def present_values(self, years: Array, planned_at: Array) -> dict[str, Array]:
+    def present_values(self, years: Floats, planned_at: Floats) -> dict[str, Floats]:
         """The cycle's expected costs after tax, with the planned action's taken at `planned_at`."""
         chances = {k: [each(years) for each in parts] for k, parts in self._failures.items()}
         values = {}
@@ -129,15 +130,15 @@ class Cycle:
         factor = self.asset.copies * self.asset.money.after_tax
         return {kind: factor * value for kind, value in values.items()}
 
-    def yearly(self, years: ArrayLike) -> dict[str, Array]:
+    def yearly(self, years: ArrayLike) -> dict[str, Floats]:
         """By kind, the level yearly cost of repeating the cycle for ever."""
         ends = np.minimum(np.atleast_1d(np.asarray(years, dtype=float)), NEVER_YEARS)
         return self._yearly(ends, ends)
 
-    def total(self, years: ArrayLike) -> Array:
+    def total(self, years: ArrayLike) -> Floats:
         return _summed(self.yearly(years))
 
-    def lower_bound(self, low: Array, high: Array) -> Array:
+    def lower_bound(self, low: Floats, high: Floats) -> Floats:
         """No interval from `low` to `high` costs less a year.
 
         The planned action's present value falls with the interval, while the other costs and the
@@ -145,25 +146,25 @@ class Cycle:
         """
         return _summed(self._yearly(low, high))
 
-    def _yearly(self, low: Array, high: Array) -> dict[str, Array]:
+    def _yearly(self, low: Floats, high: Floats) -> dict[str, Floats]:
         values, lengths = self.present_values(low, high), self.lengths(high)
         weight = self.asset.money.energy_weight
         return {k: (weight if k in ENERGY else 1) * values[k] / lengths[k] for k in WORK + ENERGY}
 
-    def _cumulative_hazard(self, years: Array) -> Array:
+    def _cumulative_hazard(self, years: Floats) -> Floats:
         return sum((hazard.cumulative(years) for hazard in self._hazards), np.zeros_like(years))
 
-    def _running(self, discount: float, years: Array) -> Array:
+    def _running(self, discount: float, years: Floats) -> Floats:
         return np.exp(-discount * years) if self._whole else self.survival(years, discount)
 
-    def _density(self, discount: float, hazard: _Hazard, years: Array) -> Array:
+    def _density(self, discount: float, hazard: _Hazard, years: Floats) -> Floats:
         return hazard.rate(years) * self.survival(years, discount)
 
-    def _wear_rate(self, years: Array) -> Array:
+    def _wear_rate(self, years: Floats) -> Floats:
         lost = self.asset.wear_per_year(years, present=self._present)
         return lost * self._running(self._rates[1], years)
 
-    def _first_edges(self) -> Array:
+    def _first_edges(self) -> Floats:
         pieces = [np.zeros(1), _GRID]
         for part in self.asset.parts:
             kinks = [age for state in part.states.values() for age in state.kinks]
@@ -174,7 +175,7 @@ class Cycle:
             pieces.append(np.array(kinks) - self._present * part.age_years)
         return np.unique(np.clip(np.concatenate(pieces), 0, NEVER_YEARS))
 
-    def _refined(self, edges: Array) -> Array:
+    def _refined(self, edges: Floats) -> Floats:
         """Halve the panels across which the survival falls steeply while it still counts."""
         for _ in range(400):
             level = self._cumulative_hazard(edges)
@@ -185,6 +186,6 @@ class Cycle:
         return edges
 
 
-def _summed(costs: dict[str, Array]) -> Array:
-    total: Array = np.sum(list(costs.values()), axis=0)
+def _summed(costs: dict[str, Floats]) -> Floats:
+    total: Floats = np.sum(list(costs.values()), axis=0)
     return total

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from overhaul.errors import Fault, InputError
+from overhaul.models.arrays import Floats
 from overhaul.models.hydro.physics import MW_PER_M3S_M
 from overhaul.models.interval.curves import (
-    Array,
     Development,
     best_power_mw,
     efficiency_by_power,
@@ -22,13 +22,13 @@ GRAVITY = 9.81
 VISCOSITY_M2_S = 1.31e-6  # water at 10 degrees C
 
 
-def manning_loss_m(tunnel: Headrace, flow_m3s: Array) -> Array:
+def manning_loss_m(tunnel: Headrace, flow_m3s: Floats) -> Floats:
     radius_m = math.sqrt(tunnel.area_m2 / math.pi) / 2  # hydraulic, of a circular section
     resistance = tunnel.length_m / (tunnel.manning_number * tunnel.area_m2) ** 2
     return float(resistance / radius_m ** (4 / 3)) * flow_m3s**2
 
 
-def darcy_loss_m(pipe: Penstock, roughness_mm: Array, flow_m3s: float) -> Array:
+def darcy_loss_m(pipe: Penstock, roughness_mm: Floats, flow_m3s: float) -> Floats:
     """Darcy-Weisbach, with Swamee and Jain's friction factor."""
     diameter = pipe.diameter_m
     assert diameter and pipe.length_m  # the schema asks for them with a roughness
@@ -36,7 +36,7 @@ def darcy_loss_m(pipe: Penstock, roughness_mm: Array, flow_m3s: float) -> Array:
     relative = np.minimum(roughness_mm / 1000 / diameter, 0.5)
     reynolds = max(speed * diameter / VISCOSITY_M2_S, 4000)
     friction = 0.25 / np.log10(relative / 3.7 + 5.74 / reynolds**0.9) ** 2
-    heads: Array = friction * pipe.length_m / diameter + pipe.singular_loss
+    heads: Floats = friction * pipe.length_m / diameter + pipe.singular_loss
     return heads * speed**2 / (2 * GRAVITY)
 
 
@@ -78,9 +78,9 @@ class Year:
         head = self.station.gross_head_m
         return trend_development(pipe.efficiency, -1).mapped(lambda e: head * np.maximum(1 - e, 0))
 
-    def loss_scale(self, unit: int, pipe: Penstock, flow_m3s: Array) -> Array:
+    def loss_scale(self, unit: int, pipe: Penstock, flow_m3s: Floats) -> Floats:
         """Each season's head loss in the penstock, as a share of that at its greatest flow."""
-        flow: Array = flow_m3s.sum(axis=0) * self._running if pipe.shared else flow_m3s[unit]
+        flow: Floats = flow_m3s.sum(axis=0) * self._running if pipe.shared else flow_m3s[unit]
         return (flow / self.design_flow_m3s(unit, pipe)) ** 2
 
     def best_flow_m3s(self, unit: int) -> float:
@@ -105,7 +105,7 @@ class Year:
         taken = np.clip(rest - (np.cumsum(lengths[order]) - lengths[order]), 0, lengths[order])
         return years * whole_year + float(per_hour[order] @ taken)
 
-    def _flows(self) -> tuple[Array, Array]:
+    def _flows(self) -> tuple[Floats, Floats]:
         station = self.station
         unit_mw = np.outer(self._share, self.power_mw / self._running)
         if (over := (unit_mw > self.capacity_mw[:, None] * (1 + 1e-9)).any(axis=0)).any():
@@ -137,7 +137,7 @@ class Year:
                 break
         return flow, head
 
-    def _fault(self, seasons: Array, reason: str) -> InputError:
+    def _fault(self, seasons: Floats, reason: str) -> InputError:
         i = int(seasons.argmax())
         field = f"stations.{self.station.name}.seasons[{i}]"
         return InputError(Fault(f"{self.power_mw[i]:g} MW {reason}", field))

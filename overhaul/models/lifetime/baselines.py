@@ -4,20 +4,19 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-Array = NDArray[np.float64]
+from overhaul.models.arrays import Floats
 
 
 class Baseline(Protocol):
-    def hazard(self, t: Array) -> Array: ...
+    def hazard(self, t: Floats) -> Floats: ...
 
-    def slope(self, t: Array) -> Array: ...
+    def slope(self, t: Floats) -> Floats: ...
 
-    def cumulative(self, t: Array) -> Array: ...
+    def cumulative(self, t: Floats) -> Floats: ...
 
-    def age_at(self, cumulative: Array) -> Array:
+    def age_at(self, cumulative: Floats) -> Floats:
         """The inverse of `cumulative`."""
 
 
@@ -26,19 +25,19 @@ class Weibull:
     shape: float
     scale: float
 
-    def hazard(self, t: Array) -> Array:
+    def hazard(self, t: Floats) -> Floats:
         return self.shape / self.scale * (t / self.scale) ** (self.shape - 1)
 
-    def slope(self, t: Array) -> Array:
+    def slope(self, t: Floats) -> Floats:
         if self.shape == 1:
             return np.zeros_like(t)
         factor = self.shape * (self.shape - 1) / self.scale / self.scale
         return factor * (t / self.scale) ** (self.shape - 2)
 
-    def cumulative(self, t: Array) -> Array:
+    def cumulative(self, t: Floats) -> Floats:
         return (t / self.scale) ** self.shape
 
-    def age_at(self, cumulative: Array) -> Array:
+    def age_at(self, cumulative: Floats) -> Floats:
         return self.scale * cumulative ** (1 / self.shape)
 
 
@@ -48,17 +47,17 @@ class GompertzMakeham:
     growth: float
     background: float = 0.0
 
-    def hazard(self, t: Array) -> Array:
+    def hazard(self, t: Floats) -> Floats:
         return self.rate * np.exp(self.growth * t) + self.background
 
-    def slope(self, t: Array) -> Array:
+    def slope(self, t: Floats) -> Floats:
         return self.rate * self.growth * np.exp(self.growth * t)
 
-    def cumulative(self, t: Array) -> Array:
+    def cumulative(self, t: Floats) -> Floats:
         wear = self.rate / self.growth * np.expm1(self.growth * t)
         return wear + self.background * t if self.background else wear
 
-    def age_at(self, cumulative: Array) -> Array:
+    def age_at(self, cumulative: Floats) -> Floats:
         t = np.log1p(cumulative * self.growth / self.rate) / self.growth
         if not self.background:
             return t
@@ -77,19 +76,19 @@ class Gamma:
     shape: float
     scale: float
 
-    def hazard(self, t: Array) -> Array:
+    def hazard(self, t: Floats) -> Floats:
         return self._standard(t / self.scale)[1] / self.scale
 
-    def slope(self, t: Array) -> Array:
+    def slope(self, t: Floats) -> Floats:
         k = self.shape
         _, hazard, log_slope = self._standard(t / self.scale)
         at_zero = -np.inf if k < 1 else np.inf if 1 < k < 2 else float(k == 2)
         return np.where(t == 0, at_zero, hazard * log_slope) / self.scale / self.scale
 
-    def cumulative(self, t: Array) -> Array:
+    def cumulative(self, t: Floats) -> Floats:
         return self._standard(t / self.scale)[0]
 
-    def age_at(self, cumulative: Array) -> Array:
+    def age_at(self, cumulative: Floats) -> Floats:
         x = np.empty_like(cumulative)
         early, far = cumulative < 0.5, np.isfinite(cumulative) & (cumulative > 600)
         x[early] = special.gammaincinv(self.shape, -np.expm1(-cumulative[early]))
@@ -102,7 +101,7 @@ class Gamma:
             x[far] = guess
         return self.scale * x
 
-    def _standard(self, x: Array) -> tuple[Array, Array, Array]:
+    def _standard(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """At scale 1: the cumulative hazard, the hazard, and the slope of its logarithm."""
         k = self.shape
         log_density = special.xlogy(k - 1, x) - x - special.gammaln(k)
@@ -124,23 +123,23 @@ class Gamma:
 class Piecewise:
     """A constant hazard between the ages of a survival table. The last one goes on for ever."""
 
-    def __init__(self, ages: Array, survival: Array) -> None:
+    def __init__(self, ages: Floats, survival: Floats) -> None:
         ages, reached = np.append(0.0, ages), np.append(0.0, -np.log(survival))
         self.starts, self._reached = ages[:-1], reached[:-1]
         self._rates = np.diff(reached) / np.diff(ages)
 
-    def hazard(self, t: Array) -> Array:
+    def hazard(self, t: Floats) -> Floats:
         return self._rates[np.searchsorted(self.starts, t, side="right") - 1]
 
-    def slope(self, t: Array) -> Array:
+    def slope(self, t: Floats) -> Floats:
         return np.zeros_like(t)
 
-    def cumulative(self, t: Array) -> Array:
+    def cumulative(self, t: Floats) -> Floats:
         step = np.searchsorted(self.starts, t, side="right") - 1
-        total: Array = self._reached[step] + self._rates[step] * (t - self.starts[step])
+        total: Floats = self._reached[step] + self._rates[step] * (t - self.starts[step])
         return total
 
-    def age_at(self, cumulative: Array) -> Array:
+    def age_at(self, cumulative: Floats) -> Floats:
         step = np.maximum(np.searchsorted(self._reached, cumulative) - 1, 0)
         within = (cumulative - self._reached[step]) / self._rates[step]
         return np.where(cumulative == 0, 0.0, self.starts[step] + within)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from overhaul.models.lifetime.baselines import Array
+from overhaul.models.arrays import Floats
 from overhaul.models.lifetime.records import Records
 
 
@@ -41,7 +41,7 @@ def curves_of(records: Records, z: float) -> tuple[Curve, ...]:
     return tuple(curves)
 
 
-def _curve(group: str | None, z: float, age: Array, failed: Array, entry: Array) -> Curve:
+def _curve(group: str | None, z: float, age: Floats, failed: Floats, entry: Floats) -> Curve:
     ages, failures = np.unique(age[failed == 1], return_counts=True)
     entries, exits = np.sort(entry), np.sort(age)
     at_risk = np.searchsorted(entries, ages) - np.searchsorted(exits, ages)  # entry < t <= age

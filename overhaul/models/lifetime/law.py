@@ -8,14 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from overhaul.errors import InputError
-from overhaul.models.lifetime.baselines import (
-    Array,
-    Baseline,
-    Gamma,
-    GompertzMakeham,
-    Piecewise,
-    Weibull,
-)
+from overhaul.models.arrays import Floats
+from overhaul.models.lifetime.baselines import Baseline, Gamma, GompertzMakeham, Piecewise, Weibull
 from overhaul.models.schema.lifetime import HOURS_PER_YEAR, Lifetime
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -32,33 +26,33 @@ class Law:
 
     def __init__(self, baseline: Baseline, risk: float = 1.0, load: float = 1.0) -> None:
         self.baseline, self.risk, self.load = baseline, risk, load
-        self._last_panels: tuple[float, Array, Array] | None = None
+        self._last_panels: tuple[float, Floats, Floats] | None = None
 
-    def hazard(self, t: ArrayLike) -> Array:
+    def hazard(self, t: ArrayLike) -> Floats:
         """Failures an hour among those alive at `t`."""
         return self._scaled(self.baseline.hazard, t, self.risk)
 
-    def hazard_slope(self, t: ArrayLike) -> Array:
+    def hazard_slope(self, t: ArrayLike) -> Floats:
         return self._scaled(self.baseline.slope, t, self.risk * self.load)
 
-    def cumulative_hazard(self, t: ArrayLike) -> Array:
+    def cumulative_hazard(self, t: ArrayLike) -> Floats:
         return self._scaled(self.baseline.cumulative, t, self.risk / self.load)
 
-    def survival(self, t: ArrayLike) -> Array:
+    def survival(self, t: ArrayLike) -> Floats:
         return np.exp(-self.cumulative_hazard(t))
 
-    def failure_probability(self, t: ArrayLike) -> Array:
+    def failure_probability(self, t: ArrayLike) -> Floats:
         return -np.expm1(-self.cumulative_hazard(t))
 
-    def survival_integral(self, t: ArrayLike, discount_per_hour: float = 0.0) -> Array:
+    def survival_integral(self, t: ArrayLike, discount_per_hour: float = 0.0) -> Floats:
         """The integral of exp(-discount x u) x survival(u) from 0 to `t`, in hours."""
         edges, totals = self._panels(discount_per_hour)
         ends = np.minimum(_ages(t), edges[-1])
         panel = np.searchsorted(edges, ends, side="right") - 1
-        total: Array = totals[panel] + self._quadrature(edges[panel], ends, discount_per_hour)
+        total: Floats = totals[panel] + self._quadrature(edges[panel], ends, discount_per_hour)
         return total
 
-    def quantile(self, p: ArrayLike) -> Array:
+    def quantile(self, p: ArrayLike) -> Floats:
         """The age by which the share `p` has failed."""
         shares = np.asarray(p, dtype=float)
         if not np.all((shares >= 0) & (shares <= 1)):
@@ -66,7 +60,7 @@ class Law:
         with np.errstate(divide="ignore"):
             return self.age_at(-np.log1p(-shares))
 
-    def age_at(self, cumulative_hazard: ArrayLike) -> Array:
+    def age_at(self, cumulative_hazard: ArrayLike) -> Floats:
         """The age at which the cumulative hazard reaches that value."""
         level = np.asarray(cumulative_hazard, dtype=float)
         with np.errstate(all="ignore"):
@@ -78,14 +72,14 @@ class Law:
         """The mean life in hours."""
         return float(self.survival_integral(math.inf))
 
-    def sample(self, rng: np.random.Generator, n: int) -> Array:
+    def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return self.age_at(rng.standard_exponential(n))
 
-    def _scaled(self, function: Callable[[Array], Array], t: ArrayLike, factor: float) -> Array:
+    def _scaled(self, function: Callable[[Floats], Floats], t: ArrayLike, factor: float) -> Floats:
         with np.errstate(all="ignore"):
             return factor * function(self.load * _ages(t))
 
-    def _panels(self, discount: float) -> tuple[Array, Array]:
+    def _panels(self, discount: float) -> tuple[Floats, Floats]:
         """Edges between which the integrand is smooth and gentle, and the integral up to each."""
         last = self._last_panels
         if last is None or last[0] != discount:
@@ -101,7 +95,7 @@ class Law:
             last = self._last_panels = (discount, edges, np.append(0.0, totals))
         return last[1:]
 
-    def _quadrature(self, start: Array, end: Array, discount: float) -> Array:
+    def _quadrature(self, start: Floats, end: Floats, discount: float) -> Floats:
         half = (end - start) / 2
         ages = start[..., None] + half[..., None] * (_NODES + 1)
         with np.errstate(over="ignore"):
@@ -133,7 +127,7 @@ def _per_hour(per_hour: float | None, per_year: float | None) -> float:
     return per_hour or (per_year or 0.0) / HOURS_PER_YEAR
 
 
-def _ages(t: ArrayLike) -> Array:
+def _ages(t: ArrayLike) -> Floats:
     ages = np.asarray(t, dtype=float)
     if (ages < 0).any():
         raise InputError(f"got the age {ages.min():g} hours; expected at least 0")

@@ -13,7 +13,8 @@ import numpy as np
 from scipy import optimize
 
 from overhaul.errors import InputError
-from overhaul.models.lifetime.baselines import Array, Baseline, Gamma, GompertzMakeham, Weibull
+from overhaul.models.arrays import Floats
+from overhaul.models.lifetime.baselines import Baseline, Gamma, GompertzMakeham, Weibull
 from overhaul.models.lifetime.records import Records
 from overhaul.models.schema.lifetime import Lifetime
 
@@ -46,13 +47,13 @@ class Fit:
 class _Family(NamedTuple):
     fields: tuple[str, ...]
     baseline: Callable[..., Baseline]
-    logs: Callable[[Array], Any]
+    logs: Callable[[Floats], Any]
     """From the searched values to the logarithms of the fields."""
     start: Callable[[float], list[float]]
     """From the logarithm of the mean hazard to the first searched values."""
 
 
-def _gompertz_logs(x: Array) -> list[float]:
+def _gompertz_logs(x: Floats) -> list[float]:
     return [x[0] - np.exp(x[1]), *x[1:]]  # x[0] is the log hazard at age 1, not at age 0
 
 
@@ -91,7 +92,7 @@ def fit_law(records: Records, law: str, z: float) -> Fit:
         design[:, i] = (values - references[name]) / spreads[i]
     late = entry > 0
 
-    def loss(x: Array) -> float:
+    def loss(x: Floats) -> float:
         """Minus the log-likelihood, for each failure."""
         if not np.abs(x).max() < _LIMIT:
             return math.inf
@@ -145,11 +146,11 @@ def rounded(value: float) -> float:
     return float(f"{value:.8g}")
 
 
-def _reference(values: Array) -> float:
+def _reference(values: Floats) -> float:
     return 0.0 if np.isin(values, (0, 1)).all() else rounded(values.mean())
 
 
-def _covariance(loss: Callable[[Array], float], x: Array, names: list[str]) -> Array:
+def _covariance(loss: Callable[[Floats], float], x: Floats, names: list[str]) -> Floats:
     """The inverse of the observed information, once `x` is shown to be a strict minimum."""
     steps = _STEP * np.eye(len(x))
     gradient = np.array([loss(x + a / 10) - loss(x - a / 10) for a in steps]) / (_STEP / 5)

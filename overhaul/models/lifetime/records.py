@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from overhaul.errors import InputError
-from overhaul.models.lifetime.baselines import Array
+from overhaul.models.arrays import Floats
 
 
 class Records:
@@ -51,7 +51,7 @@ def fault_of_life(age: float, failed: bool, entry: float) -> str | None:
     return None
 
 
-def _column(name: str, values: ArrayLike, count: int | None = None) -> Array:
+def _column(name: str, values: ArrayLike, count: int | None = None) -> Floats:
     try:
         column = np.array(values, dtype=float)
     except (TypeError, ValueError):

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
+from overhaul.models.arrays import Floats
 from overhaul.models.schema.fields import OneOrMany, Positive, PositiveCount, Section
 
 MAX_PERIODS = 1_000_000
@@ -53,14 +53,14 @@ class Horizon(Section):
             )
         return self
 
-    def per_period(self, value: float | Sequence[float]) -> NDArray[np.float64]:
+    def per_period(self, value: float | Sequence[float]) -> Floats:
         """A per-period value as an array."""
         return np.broadcast_to(np.asarray(value, dtype=float), self.periods).copy()
 
-    def hours(self) -> NDArray[np.float64]:
+    def hours(self) -> Floats:
         return self.per_period(self.step_hours)
 
-    def edges_hours(self) -> NDArray[np.float64]:
+    def edges_hours(self) -> Floats:
         """Hours from the start to the beginning of each period, and to the end of the last."""
         return np.concatenate(([0.0], np.cumsum(self.hours())))
 

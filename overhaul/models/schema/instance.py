@@ -5,10 +5,10 @@ from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import model_validator
 
 from overhaul.errors import Fault, InputError
+from overhaul.models.arrays import Floats
 from overhaul.models.schema.consistency import find_faults
 from overhaul.models.schema.fields import Name, Section, Text
 from overhaul.models.schema.fleet import YearlyLimits
@@ -100,7 +100,7 @@ class Instance(Section):
             raise InputError(Fault("missing; expected peak_mw or hourly_mw", "demand"))
         return self.demand
 
-    def load_blocks(self) -> list[tuple[NDArray[np.float64], NDArray[np.float64]]]:
+    def load_blocks(self) -> list[tuple[Floats, Floats]]:
         """For each period, the load net of renewables in MW, and the hours that each level lasts.
 
         Without hourly load, the peak lasts the whole period.
@@ -118,5 +118,5 @@ class Instance(Section):
             blocks.append((load_mw[hours], np.minimum(hours + 1, end) - np.maximum(hours, begin)))
         return blocks
 
-    def peaks_mw(self) -> NDArray[np.float64]:
+    def peaks_mw(self) -> Floats:
         return np.array([levels.max() for levels, _ in self.load_blocks()])

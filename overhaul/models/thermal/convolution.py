@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from overhaul.models.thermal.stack import Floats, Stack
+from overhaul.models.arrays import Floats
+from overhaul.models.thermal.stack import Stack
 
 NEGLIGIBLE = 1e-30  # the far tail is cut here, which keeps large systems quick
 

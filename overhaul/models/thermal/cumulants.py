@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from overhaul.models.thermal.stack import Floats, Stack, Step
+from overhaul.models.arrays import Floats
+from overhaul.models.thermal.stack import Stack, Step
 
 Cumulants = tuple[float, float, float, float]
 

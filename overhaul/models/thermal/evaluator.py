@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from overhaul.errors import Fault
+from overhaul.models.arrays import Floats
 from overhaul.models.maintenance import OutagePlan, read_starts
 from overhaul.models.problem import Options, Problem, missing_sections, missing_unit_field
 from overhaul.models.result import Decisions, Evaluation
@@ -16,7 +17,7 @@ from overhaul.models.schema import Instance
 from overhaul.models.schema.fields import Fraction, Positive
 from overhaul.models.thermal.load import Load, read_load
 from overhaul.models.thermal.simulator import Simulation
-from overhaul.models.thermal.stack import Floats, has_costs, read_stack
+from overhaul.models.thermal.stack import has_costs, read_stack
 
 MOST_HOURS = 1_000_000  # each is simulated
 SOFTENED_RULES = {"resource", "exclusion", "units_out", "mw_out", "reserve"}

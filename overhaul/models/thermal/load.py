@@ -6,9 +6,10 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from overhaul.models.arrays import Floats
 from overhaul.models.schema import Instance
 from overhaul.models.schema.system import Unit
-from overhaul.models.thermal.stack import Floats, Stack, firm_share
+from overhaul.models.thermal.stack import Stack, firm_share
 
 # The normal law in seven steps of one standard deviation, as in the IEEE RTS studies.
 SEVEN_STEPS = np.array([0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006])

@@ -9,11 +9,12 @@ from itertools import pairwise, product
 import numpy as np
 from numpy.typing import NDArray
 
+from overhaul.models.arrays import Floats
 from overhaul.models.schema import Instance
 from overhaul.models.thermal import cumulants
 from overhaul.models.thermal.convolution import Rounding, after_each_step, whole_system
 from overhaul.models.thermal.load import Load, price_curve, shaved_mw
-from overhaul.models.thermal.stack import Floats, Stack, shaves_peaks
+from overhaul.models.thermal.stack import Stack, shaves_peaks
 
 
 @dataclass(frozen=True)

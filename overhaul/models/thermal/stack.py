@@ -5,14 +5,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from overhaul.errors import Fault, InputError
 from overhaul.models.schema import Instance
 from overhaul.models.schema.maintenance import FixedOutage, Task
 from overhaul.models.schema.system import Unit
-
-Floats = NDArray[np.float64]
 
 EXACT_POINTS = 40_000  # the finest grid taken for being exact
 ROUGH_POINTS = 8_192  # over the installed MW, where no grid is exact

@@ -82,7 +82,8 @@ class Operating:
             flow: Terms = [(-1, self.frame.discharge[turbine_of[s]][t])]
             envelopes = [setting.envelopes.of(s, t, state) for state in states]
             for b, share in enumerate(self.hours[t] / setting.course.hours[t]):
-                step, fills = (link.name, t + 1, b + 1), []
+                step = link.name, t + 1, b + 1
+                fills: Terms = []
                 for k, envelope in enumerate(envelopes, 1):
                     times = [model.time_at[*step, k, j + 1] for j in range(len(envelope.fill))]
                     flow += zip(share * envelope.discharge_m3s, times, strict=True)
@@ -103,8 +104,8 @@ class Operating:
         add_rows(
             model, "production_envelope", {k: linear(terms) >= 0 for k, terms in power.items()}
         )
-        for step in self.steps:
-            self.supply[step].append((1, model.hydro[step]))
+        for block in self.steps:
+            self.supply[block].append((1, model.hydro[block]))
 
     def _storage_gives_head(self, basin: int, period: int, fills: Terms) -> Expression:
         """The storage that the points need is at most the mean of the period's first and last."""

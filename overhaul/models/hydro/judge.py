@@ -32,7 +32,7 @@ def breaches(
 def net_power_mw(course: Watercourse, replayed: Replay) -> Floats:
     """Production less pumping."""
     signs = np.array([-1.0 if engine.pumping else 1.0 for engine in course.engines])
-    return signs @ replayed.power_mw
+    return np.asarray(signs @ replayed.power_mw)
 
 
 def end_water_value(course: Watercourse, volume_mm3: Floats) -> float:

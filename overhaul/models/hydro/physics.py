@@ -43,7 +43,7 @@ def water_value(reservoir: Reservoir, volume: ArrayLike) -> Floats:
     """The worth of a reservoir's own end volume, without any cuts."""
     volume, table = np.asarray(volume, dtype=float), reservoir.water_value_table
     if table is None:
-        return volume * (reservoir.water_value_per_mm3 or 0.0)
+        return np.asarray(volume * (reservoir.water_value_per_mm3 or 0.0))
     edges = np.array([0.0, *table.volume_mm3[1:], table.volume_mm3[-1] + 1])
     return continued(volume, edges, np.cumsum([0.0, *(np.diff(edges) * table.value_per_mm3)]))
 

@@ -1,5 +1,6 @@
 """Replays the decided flows through the exact physics. It clips nothing: the judge finds faults."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from graphlib import TopologicalSorter
 
@@ -128,11 +129,14 @@ def _store(course: Watercourse, gain_mm3: Floats) -> tuple[Floats, Floats, Float
                     kept[overflow.to] += overflow.at_once[period] * spilt[b]
         return kept, spilt
 
+    def kept_in(period: int) -> Callable[[Floats], Floats]:
+        return lambda water: settle(period, water)[0]
+
     for t in range(periods):
         water, step_mm3 = held + gain_mm3[:count, t], course.hours[t] * MM3_PER_M3S_HOUR
         if tunnels is not None:
             flow[:, t], pressure[:, t], water = tunnels.balance(
-                water, gain_mm3[count:, t] / step_mm3, step_mm3, lambda w, t=t: settle(t, w)[0]
+                water, gain_mm3[count:, t] / step_mm3, step_mm3, kept_in(t)
             )
         held, spilt = settle(t, water)
         volume[:, t], spill[:, t] = held, spilt / step_mm3

@@ -38,7 +38,7 @@ def _names(instance: Instance) -> Iterator[Fault]:
     yield from duplicate_names("units", (unit.name for unit in instance.units))
     yield from duplicate_names("tasks", (task.name for task in instance.tasks))
     yield from duplicate_names("resources", resources)
-    if others := [source.name for source in (*instance.renewables, *instance.contracts)]:
+    if others := [r.name for r in instance.renewables] + [c.name for c in instance.contracts]:
         yield from duplicate_names("units, renewables and contracts", [*units, *others])
     if instance.renewables and instance.demand and instance.demand.hourly_mw is None:
         yield Fault(

@@ -12,7 +12,7 @@ from typing import Any
 from overhaul import __version__
 from overhaul.formulations.base import Answer, Formulation, Job
 from overhaul.models.problem import Options, Problem
-from overhaul.models.result import Decisions, Evaluation, Result, Status, TracePoint
+from overhaul.models.result import Decisions, Result, Status, TracePoint
 from overhaul.models.schema import Instance
 from overhaul.solvers.control import Progress, relative_gap
 
@@ -100,10 +100,11 @@ def solved_result(
     if answer.decisions is not None:
         evaluation = problem.evaluate(job.instance, answer.decisions, job.options)
         status = "invalid" if evaluation.violations else "feasible"
-        if status == "feasible" and bound is not None:
-            bound = _checked_bound(bound, evaluation, -1 if sense == "maximize" else 1, notes)
-        if status == "feasible" and bound is not None:
-            gap = relative_gap(evaluation.objective, bound)
+        objective = evaluation.objective if status == "feasible" else None
+        if objective is not None and bound is not None:
+            bound = _checked_bound(bound, objective, -1 if sense == "maximize" else 1, notes)
+        if objective is not None and bound is not None:
+            gap = relative_gap(objective, bound)
             status = "optimal" if gap <= job.control.gap + ROUNDING else "feasible"
         found = vars(evaluation) | {
             "metrics": evaluation.metrics | answer.metrics,
@@ -144,12 +145,12 @@ def solved_result(
     )
 
 
-def _checked_bound(bound: float, plan: Evaluation, sign: int, notes: list[str]) -> float | None:
+def _checked_bound(bound: float, objective: float, sign: int, notes: list[str]) -> float | None:
     """The bound, unless the plan itself proves it wrong."""
-    if sign * bound <= sign * plan.objective:
+    if sign * bound <= sign * objective:
         return bound
-    if relative_gap(plan.objective, bound) <= SOLVER_TOLERANCE:
-        return plan.objective
+    if relative_gap(objective, bound) <= SOLVER_TOLERANCE:
+        return objective
     notes.append(f"The plan is better than the model's bound, {bound:.10g}, so none is given.")
     return None
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
 from overhaul.models.hydro.watercourse import read_watercourse
 from overhaul.models.schema import Instance
 from overhaul.reports import style
@@ -158,7 +159,7 @@ def _unit_table(subject: Subject, time: Timeline) -> Table:
         if market and energy.any():
             price = (energy * np.array(market.price_per_mwh)).sum() / energy.sum()
         running = time.hours[np.abs(flow) > _RUNNING_M3S].sum()
-        water_mm3 = flow @ time.hours * 3600 / 1e6
+        water_mm3 = flow @ time.hours * MM3_PER_M3S_HOUR
         rows.append([name, energy.sum(), np.abs(power).max(), running, water_mm3, price])
     columns = ("Unit", "Energy (MWh)", "Most (MW)", "Hours run", "Water (Mm³)", "Mean price")
     return Table("By unit", columns, rows)
@@ -169,7 +170,7 @@ def _reservoir_table(subject: Subject, time: Timeline) -> Table:
     for basin in read_watercourse(subject.instance).basins:
         each = subject.result.decisions["reservoirs"][basin.spec.name]
         stored = np.append(basin.start_mm3, each["volume_mm3"]).round(6)
-        spilt = round(each["spill_m3s"] @ time.hours * 3600 / 1e6, 6)
+        spilt = round(each["spill_m3s"] @ time.hours * MM3_PER_M3S_HOUR, 6)
         rows.append((basin.spec.name, stored[0], stored[-1], stored.min(), stored.max(), spilt))
     return Table(
         "By reservoir, in Mm³", ("Reservoir", "Start", "End", "Least", "Most", "Spilt"), rows

@@ -8,7 +8,7 @@ import numpy as np
 from overhaul.errors import Fault, unknown
 from overhaul.instances.shop.model import Connection, Item, Place, ShopModel
 from overhaul.instances.shop.timing import Summary, sample
-from overhaul.models.hydro.physics import Floats
+from overhaul.models.arrays import Floats
 from overhaul.models.schema.horizon import Horizon
 
 Fields = dict[str, Any]

@@ -5,7 +5,7 @@ import numpy as np
 from overhaul.errors import InputError
 from overhaul.instances.shop.context import NO_LIMIT, Context, Fields, given, per_period
 from overhaul.instances.shop.model import Item
-from overhaul.models.hydro.physics import Floats
+from overhaul.models.arrays import Floats
 
 
 def units(context: Context) -> list[Fields]:

@@ -6,7 +6,8 @@ from overhaul.errors import InputError
 from overhaul.instances.shop.context import NO_LIMIT, Context, Fields, given, per_period
 from overhaul.instances.shop.model import Curve, Item
 from overhaul.instances.shop.waterways import capacity_m3s, only, route
-from overhaul.models.hydro.physics import Floats, continued
+from overhaul.models.arrays import Floats
+from overhaul.models.hydro.physics import continued
 
 _TRICKLE_M3S = 0.01
 

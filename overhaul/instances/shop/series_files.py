@@ -16,7 +16,7 @@ from overhaul.instances.shop.context import Context
 from overhaul.instances.shop.model import Item
 from overhaul.instances.shop.options import File, ShopOptions
 from overhaul.instances.tables import fold
-from overhaul.models.hydro.physics import Floats
+from overhaul.models.arrays import Floats
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
 # Files by reservoir all have the same columns, so only their names can tell them apart.

@@ -9,7 +9,7 @@ import numpy as np
 from overhaul.errors import Fault, InputError
 from overhaul.instances.shop.model import Item, Timeseries, as_time
 from overhaul.instances.shop.options import ShopOptions
-from overhaul.models.hydro.physics import Floats
+from overhaul.models.arrays import Floats
 from overhaul.models.schema.horizon import MAX_PERIODS, Horizon
 
 HOUR = timedelta(hours=1)

@@ -5,7 +5,7 @@ import numpy as np
 from overhaul.instances.shop.context import NO_LIMIT, Context, Fields, Link, given, per_period
 from overhaul.instances.shop.model import Item, Timeseries
 from overhaul.instances.shop.timing import UNIT_HOURS, unit_hours
-from overhaul.models.hydro.physics import Floats
+from overhaul.models.arrays import Floats
 
 _INTAKES = ("reservoir", "junction", "creek_intake", "plant")
 _LEAST_LOSS_S2_M5 = 1e-9  # a tunnel's flow is undetermined without any

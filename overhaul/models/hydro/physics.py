@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from overhaul.models.arrays import Floats as Floats
+from overhaul.models.arrays import Floats
 from overhaul.models.schema.hydro import Machine, Plant, Reservoir
 
 MW_PER_M3S_M = 9.81e-3  # the power of 1 m3/s falling 1 m

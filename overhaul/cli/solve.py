@@ -6,6 +6,7 @@ from contextlib import nullcontext
 
 from overhaul.cli import arguments
 from overhaul.cli.output import stdout_to_stderr
+from overhaul.cli.report import check_report, write_report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     arguments.add_options(parser)
     arguments.add_result_output(parser)
+    parser.add_argument("--report", metavar="FILE", help="write the result as an HTML page too")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no live progress")
 
 
@@ -35,8 +37,10 @@ def run(args: argparse.Namespace) -> int:
 
     options = arguments.read_options(args.set)
     arguments.check_output(args)
+    if args.report is not None:
+        check_report(args.report, args.instance, args.output, args.start)
     instance = arguments.read_instance(args.instance)
-    start = None if args.start is None else load_plan(args.start)
+    start = None if args.start is None else load_plan(args.start, instance)
     live = sys.stderr.isatty() and not args.quiet
     reports = live and pick_solver(get_formulation(args.formulation), args.solver).reports_progress
     with (
@@ -57,5 +61,9 @@ def run(args: argparse.Namespace) -> int:
             progress=report if reports else None,
             scheduler=args.scheduler,
         )
-    deliver(result, args)
+    try:
+        deliver(result, instance, args)
+    finally:  # a closed pipe must not cost the page
+        if args.report is not None:
+            write_report(args.report, result, instance)
     return 0 if result.has_plan else 1

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 from typing import Any
@@ -9,23 +10,38 @@ from typing import Any
 from overhaul.cli.output import figure, json_text, percent, print_json, printable, table
 from overhaul.instances.writing import write_atomically
 from overhaul.models.result import Result, Violation
+from overhaul.models.schema import Instance
 
 _MAX_ROWS = 40
 _MAX_VALUES = 8
+_MAX_TEXT = 100
 _MAX_MARKS = 28
 _MARKS = "_.-=+#"  # from a series' least to its most; ASCII, for any terminal
 
 
-def deliver(result: Result, args: argparse.Namespace) -> None:
+def deliver(result: Result, instance: Instance, args: argparse.Namespace) -> None:
     """Save and print the result. Neither a failed save nor a closed pipe costs the other."""
+    if args.instance != "-":
+        result = result.model_copy(update={"instance_source": args.instance})
     try:
         if args.output is not None:
-            write_atomically(args.output, json_text(result.to_dict()))
+            _save(result, instance, args.output)
     finally:
         if not args.json:
             print(summarise(result))
     if args.json:
         print_json(result.to_dict())
+
+
+def _save(result: Result, instance: Instance, path: str) -> None:
+    if not path.lower().endswith((".csv", ".xlsx")):
+        write_atomically(path, json_text(result.to_dict()))
+    elif result.decisions:
+        from overhaul.instances.plans.writer import save_plan  # seldom needed
+
+        save_plan(instance, result, path)
+    else:
+        print(f"There is no plan, so {printable(path)} was not written.", file=sys.stderr)
 
 
 def summarise(result: Result) -> str:
@@ -121,7 +137,8 @@ def _in_short(value: Any) -> str:
     if isinstance(value, list | tuple):
         rest = f", ... ({len(value)} values)" if len(value) > _MAX_VALUES else ""
         return "[" + ", ".join(map(_in_short, value[:_MAX_VALUES])) + rest + "]"
-    return figure(value) if isinstance(value, float) else str(value)
+    text = figure(value) if isinstance(value, float) else str(value)
+    return text if len(text) <= _MAX_TEXT else f"{text[:_MAX_TEXT]}... ({len(text):,} characters)"
 
 
 def _shortened(lines: list[str]) -> list[str]:

@@ -20,7 +20,7 @@ blocks:
       - {name: coordination/benders, label: cuts=single, options: {cuts: single}}
       - {name: coordination/benders, label: root_phase=false, options: {root_phase: false}}
       - {name: coordination/benders, label: stabilise=false, options: {stabilise: false}}
-      - {name: coordination/benders, label: pareto=false, options: {pareto: false}}
+      - {name: coordination/benders, label: pareto=true, options: {pareto: true}}
       - {name: coordination/benders, label: mean_scenario=true, options: {mean_scenario: true}}
       - {name: coordination/benders, label: heuristic_start=true, options: {heuristic_start: true}}
       - {name: coordination/benders, label: tree=false, options: {tree: false}}
@@ -28,4 +28,4 @@ blocks:
       - {name: coordination/benders, label: rounding=false, options: {rounding: false}}
       - name: coordination/benders
         label: textbook Benders
-        options: {cuts: single, root_phase: false, stabilise: false, pareto: false, tree: false}
+        options: {cuts: single, root_phase: false, stabilise: false, tree: false}

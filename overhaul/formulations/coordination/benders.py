@@ -27,7 +27,7 @@ class BendersOptions(PlanningOptions):
     """Cut the master's LP relaxation before any integer solve."""
     stabilise: bool = True
     """Cut between the master's point and the best so far (in-out separation)."""
-    pareto: bool = True
+    pareto: bool = False
     """Of the cuts that are tight at a point, take the one that is highest at a core point."""
     mean_scenario: bool = False
     """Keep a copy of the operation in the master, as a valid inequality on the estimates."""

@@ -28,13 +28,14 @@ def solving_time(
     setting: Setting, options: PlanningOptions, control: Control
 ) -> tuple[Control, Control]:
     """The limits of the solve, and of the analysis after it. Both leave the evaluator its time."""
-    if control.deadline < float("inf") and (count := len(setting.futures)) > 10:
+    if control.deadline < float("inf") and (count := len(setting.futures)) > 3:
         operation = Judge(OutagePlan(setting.instance, None), setting.futures, options).operation
         operation.solve(0)
         began = time.monotonic()
         for scenario in (1, 2, 3):
             operation.solve(scenario)
-        judging = 1.2 * (count + 20) * (time.monotonic() - began) / 3
+        # Its cold start and the envelope's error cost about as much as eight more scenarios.
+        judging = 1.15 * (count + 8) * (time.monotonic() - began) / 3
         control = control.within(
             max(control.remaining_seconds() - judging, control.remaining_seconds() / 2)
         )

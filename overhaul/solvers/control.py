@@ -74,10 +74,10 @@ class Control:
         """The same run, for a stage that minimises `sign` x the objective."""
 
         def turn(progress: Progress) -> None:
-            figures = (
+            objective, bound = (
                 None if x is None else sign * x for x in (progress.objective, progress.bound)
             )
-            self.report(*figures, stage=progress.stage)
+            self.report(objective, bound, progress.stage)
 
         return replace(self, progress=turn) if self.progress else self
 

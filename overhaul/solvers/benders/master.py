@@ -94,7 +94,8 @@ class Master:
         """Of the recourse's mean cost in the links, by the cuts that are highest at a point."""
         at = np.append(1.0, point[self.problem.links])
         highest = np.argmax([cuts @ at for cuts in self.pool], axis=0)
-        return self.scale * self.share @ [self.pool[r][g, 1:] for g, r in enumerate(highest)]
+        slopes = np.array([self.pool[r][g, 1:] for g, r in enumerate(highest)])
+        return np.asarray(self.scale * self.share @ slopes)
 
     def _activate(self, cuts: Indices) -> None:
         estimates = sparse.eye_array(
@@ -166,7 +167,7 @@ class Master:
         self.level, self.scale = constant, max(float(np.abs(slope).max(initial=0.0)) / 100, 1.0)
         tail = risk.weight if self.groups > 1 else 0.0
         self._add_columns((1 - tail) * self.share * self.scale, -np.inf)
-        offset = (1 - tail) * self.share @ constant
+        offset = (1 - tail) * float(self.share @ constant)
         if tail:
             # Rockafellar and Uryasev: a threshold, and each scenario's excess over it.
             count, middle = self.groups, float(self.share @ constant)

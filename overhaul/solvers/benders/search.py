@@ -105,8 +105,8 @@ class Search:
         upper = self.best.upper
         lower = min(self.best.lower, upper)
         self.best.log.append(Iteration(phase, time.monotonic() - self.control.began, lower, upper))
-        shown = (value if math.isfinite(value) else None for value in (upper, lower))
-        self.control.report(*shown, stage=f"{phase} {len(self.best.log)}")
+        objective, bound = (value if math.isfinite(value) else None for value in (upper, lower))
+        self.control.report(objective, bound, f"{phase} {len(self.best.log)}")
 
 
 def _key(plan: Floats) -> bytes:

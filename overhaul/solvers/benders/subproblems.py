@@ -96,7 +96,7 @@ class Subproblems:
         if outcome.status != "optimal" or outcome.objective is None:
             return None
         slope = program.col_duals[links]
-        return _Solved(outcome.objective, outcome.objective - slope @ point, slope)
+        return _Solved(outcome.objective, outcome.objective - float(slope @ point), slope)
 
     def _distance(self, scenario: int, point: Floats, control: Control) -> _Solved | None:
         """A feasibility cut, from the distance to the nearest links that the scenario can bear."""
@@ -116,7 +116,7 @@ class Subproblems:
         if outcome.status != "optimal" or outcome.objective is None:
             return None
         slope = self._elastic.row_duals[rows:]
-        return _Solved(np.inf, outcome.objective - slope @ point, slope)
+        return _Solved(np.inf, outcome.objective - float(slope @ point), slope)
 
     def _shift_rows(self, program: HighsProgram, scenario: int) -> None:
         base, rows = self.recourse.program, self.recourse.shifted_rows

@@ -136,7 +136,7 @@ class Criterion:
         # An outage that is shared between two points can reach one further for each unit.
         points = math.ceil(self.reach_mw / grid_mw) + len(units) + 2 if grid_mw else 4
         depths, shavers = 1 + max(line[1] for line in self.lines), self._shavers()
-        made_mwh = [np.maximum(mw, 0.0) * load.hours for mw in self.settled.shaved_mw.values()]
+        made_mwh = [mw * load.hours for mw in self.settled.generated_mw.values()]
         return Costing(
             available_mw=self.outages.available_mw().T.copy(),
             state_mw=states[0],

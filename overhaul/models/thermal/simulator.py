@@ -46,6 +46,7 @@ class Simulation:
             available_mw,
         )
         self.left_mw, self.shaved_mw = load.net_mw.copy(), {}
+        self.generated_mw: dict[str, Floats] = {}  # as `shaved_mw`, but not net of pumping
         shavers = shaving_order(instance)
         if not shavers:
             return
@@ -64,6 +65,7 @@ class Simulation:
                 )
             self.left_mw -= output
             self.shaved_mw[unit.name] = load.chance @ output
+            self.generated_mw[unit.name] = load.chance @ np.maximum(output, 0.0)
 
     @cached_property
     def _alike(self) -> list[tuple[Floats, NDArray[np.int64]]]:
@@ -114,7 +116,7 @@ class Simulation:
         for i, unit in enumerate(instance.units):
             if unit.name in self.shaved_mw:
                 power[i] = self.shaved_mw[unit.name]
-                cost[i] = np.maximum(power[i], 0.0) * (unit.marginal_cost_per_mwh or 0.0)
+                cost[i] = self.generated_mw[unit.name] * (unit.marginal_cost_per_mwh or 0.0)
         names = [unit.name for unit in instance.units]
         costs = dict(zip(names, cost, strict=True))
         for contract in instance.contracts:

@@ -4,7 +4,7 @@ from scipy.optimize import linprog
 
 import overhaul
 from overhaul import InputError
-from overhaul.models.thermal.load import shave
+from overhaul.models.thermal.load import SEVEN_STEPS, shave
 
 BASE = {"name": "base", "capacity_mw": 100, "marginal_cost_per_mwh": 10}
 PEAKER = {"name": "peaker", "capacity_mw": 100, "marginal_cost_per_mwh": 50}
@@ -51,6 +51,17 @@ def test_storage_cycles_while_it_pays(efficiency, limit_mwh, made_mwh):
     pumped_mwh = made_mwh / efficiency
     expected = {"base": 140 + pumped_mwh, "peaker": 20 - made_mwh, "S": made_mwh - pumped_mwh}
     assert energy == pytest.approx(expected, abs=1e-6)
+
+
+def test_storage_pays_for_its_output_even_in_an_hour_that_pumps_at_another_load_level():
+    storage = {"pump_mw": 40, "efficiency": 0.8}
+    unit = {"name": "S", "capacity_mw": 50, "marginal_cost_per_mwh": 2, "storage": storage}
+    load_mw = np.array([70, 95, 150])
+    data = system(load_mw.tolist(), BASE, PEAKER, unit)
+    data["demand"]["load_uncertainty"] = 0.1
+    levels = [system((load_mw * (1 + k / 10)).tolist(), BASE, PEAKER, unit) for k in range(-3, 4)]
+    expected = SEVEN_STEPS @ [totals(level)["cost"]["S"] for level in levels]
+    assert totals(data)["cost"]["S"] == pytest.approx(expected)
 
 
 def test_maintenance_takes_a_reservoirs_power_and_leaves_its_energy():

@@ -266,7 +266,8 @@ def head_bands(
             )
             return replace(found, water_values=values)
     if first.releases is None:
-        return without_plan(course, objective, found, control)
+        failed = without_plan(course, objective, found, control)
+        return replace(failed, notes=failed.notes or first.notes)
     origin = "the starting plan" if first.releases is start else "the plan of fixed-head"
     note = f"The banded MILP found nothing better than {origin}, which is returned."
     return replace(first, model_bound=None, stop_reason=found.stop_reason, notes=[note])

@@ -45,6 +45,9 @@ def operating_ranges(
         ends = np.array([least[0], most[1]])
     ends = ends.clip(LEAST_RUNNING_M3S)
     grid = np.linspace(ends[0], ends.max(axis=0), 33)
+    # Where losses or the tailrace take the whole head at high flows, the lower ones still work.
+    working = np.logical_and.accumulate(head_m(grid) > 0).sum(axis=0)
+    grid = np.linspace(grid[0], grid[(working - 1).clip(0), np.arange(len(exact))], len(grid))
     grid_mw = np.maximum.accumulate(power_mw(grid))
     bends = np.unique([q for curve in engine.spec.curves for q in curve.discharge_m3s])
     bends = bends[:: -(-len(bends) // _MOST_BENDS)]

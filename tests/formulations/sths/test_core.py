@@ -169,3 +169,18 @@ def test_the_built_model_takes_a_users_row():
     built = overhaul.build(overhaul.load(pond()), "sths/fixed-head")
     built.model.running[1, 2].fix(0)
     assert built.solve().objective == pytest.approx(enumerated(TINY["outage"]), abs=2)
+
+
+@pytest.mark.parametrize("variant", [*VARIANTS, "sths/head-bands"])
+def test_a_unit_runs_at_low_flows_where_high_ones_would_lose_the_whole_head(variant):
+    data = pond((60,), reservoir={"water_value_per_mm3": 0})
+    data["plants"][0]["main_loss_s2_m5"] = 0.4  # 40 of 100 m at the least flow, where power peaks
+    result = overhaul.solve(data, variant)
+    assert result.objective >= 60 * 0.00981 * 10 * 60 * 0.8 - 1e-6
+
+
+@pytest.mark.parametrize("variant", [*VARIANTS, "sths/head-bands"])
+def test_a_run_without_plan_or_proof_names_the_limit(variant):
+    result = overhaul.solve(pond(reservoir={"max_end_volume_mm3": 0.1}), variant)
+    assert result.status == "no_solution"
+    assert "R is above its maximum by 0.468 Mm3" in result.notes[0]

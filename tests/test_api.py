@@ -82,3 +82,11 @@ def test_a_seed_repeats_an_annealing_run():
     options = {"runs": 1, "moves_per_task": 2000}
     runs = [overhaul.solve("gms-32", "gms/anneal", seed=s, options=options) for s in (1, 1, 2)]
     assert runs[0].decisions == runs[1].decisions != runs[2].decisions
+
+
+def test_the_gap_is_a_share_of_an_objective_below_one():
+    lifetime = {"law": "weibull", "shape": 3.5, "scale_years": 80}
+    part = {"name": "stator", "lifetime": lifetime, "preventive_cost": 3, "failure_cost": 11}
+    result = overhaul.solve({"units": [{"name": "G", "components": [part]}]}, "interval", gap=0.01)
+    assert result.objective < 0.2
+    assert result.gap == pytest.approx(1 - result.bound / result.objective)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 
 from overhaul.benchmarks.records import Row, Run
+from overhaul.solvers.control import magnitude
 
 _SAME = 1e-6  # relative: the formulation's count of a plan and the evaluator's
 _SHORTEST_SECONDS = 0.01  # below this, a ratio of times is noise
@@ -13,7 +14,7 @@ _SHORTEST_SECONDS = 0.01  # below this, a ratio of times is noise
 def excess(run: Run, objective: float, best: float) -> float:
     """How much worse than `best`, as a share of it. Negative is better."""
     worse_by = objective - best if run.sense == "minimize" else best - objective
-    return worse_by / max(abs(best), 1.0)
+    return worse_by / magnitude(best)
 
 
 def incumbents(row: Row) -> list[tuple[float, float]]:

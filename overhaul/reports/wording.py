@@ -46,10 +46,10 @@ def percent(share: float) -> str:
 
 
 def _margin(result: Result) -> str:
-    """The gap in the objective's own unit: below 1, the gap is no share of the objective."""
+    """The gap in the objective's own unit, and as a share of it unless that is 0."""
     objective = result.objective or 0.0
     amount = number(abs(objective - (result.bound or 0.0)))
-    return f"{amount} ({percent(result.gap or 0.0)})" if abs(objective) >= 1 else amount
+    return f"{amount} ({percent(result.gap or 0.0)})" if objective else amount
 
 
 def verdict(result: Result) -> tuple[str, str]:

@@ -96,6 +96,10 @@ class Control:
             self.progress(Progress(time.monotonic() - self.began, objective, bound, stage))
 
 
+def magnitude(objective: float) -> float:
+    """What a gap is a share of: |objective|, in whatever unit, or 1 where that is as good as 0."""
+    return abs(objective) if abs(objective) > 1e-9 else 1.0
+
+
 def relative_gap(objective: float, bound: float) -> float:
-    """|objective - bound| / |objective|, or the plain difference where |objective| < 1."""
-    return abs(objective - bound) / max(abs(objective), 1.0)
+    return abs(objective - bound) / magnitude(objective)

@@ -96,8 +96,8 @@ class _Run:
         self.exhausted = outcome.status == "optimal"
         if outcome.has_solution:
             self.offer(np.flatnonzero(keep)[schedule.chosen()])
-        if outcome.bound is not None:
-            self.bound = max(self.bound, min(outcome.bound, target, self.cost))
+        if (bound := schedule.cost_rate(outcome.bound)) is not None:
+            self.bound = max(self.bound, min(bound, target, self.cost))
 
 
 def _first_plan(job: Job[FleetOptions], fleet: Fleet) -> Ints | Answer:

@@ -1,5 +1,6 @@
 """The MILP that chooses one cell for each unit, under the shared maintenance block's limits."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -29,6 +30,9 @@ class Choices(Schedule):
 
     def __init__(self, model: PyomoModel, rules: Rules, cells: Cells) -> None:
         self.model, self.rules, self.cells = model, rules, cells
+        # Costs in millions give rates that drown in a solver's tolerances, which are absolute.
+        least = float(cells.cost[cells.cheapest(cells.cost)].sum()) if len(cells.cost) else 0.0
+        self.scale = 10.0 ** math.ceil(3 - math.log10(least)) if 0 < least < 1 else 1.0
         self.starts = [list(range(*cells.first[u : u + 2])) for u in range(rules.tasks)]
         keys: list[tuple[str, int, int]] = []
         firsts = first_starts(cells, rules.periods) + 1
@@ -41,6 +45,10 @@ class Choices(Schedule):
         rows = zip(rules.names, self.variables, strict=True)
         add_rows(model, "one_age_per_unit", {n: linear((1, v) for v in vs) == 1 for n, vs in rows})
         self._capacity_falls = np.diff(rules.capacity, axis=0, prepend=np.inf) < 0
+
+    def cost_rate(self, figure: float | None) -> float | None:
+        """A solver's objective or bound, in the instance's own money."""
+        return None if figure is None else figure / self.scale
 
     def _coefficients(self, weights: Floats) -> Floats:
         return weights
@@ -107,6 +115,6 @@ def cell_model(fleet: Fleet, cells: Cells, *, elastic: bool = False) -> Choices:
     if elastic:
         model.breach = pyo.Objective(expr=total(excess))
     else:
-        costs = zip(cells.cost.tolist(), schedule.by_cell, strict=True)
+        costs = zip((schedule.scale * cells.cost).tolist(), schedule.by_cell, strict=True)
         model.cost_rate = pyo.Objective(expr=linear(costs))
     return schedule

@@ -75,10 +75,11 @@ def build(job: Job[GridOptions]) -> Algebraic:
             schedule.set_values(cells.nearest(fleet.ages_of(start)))
         elif (greedy := fleet.placed(cells, np.argsort(fleet.latest), cells.cost)) is not None:
             schedule.set_values(greedy)
-        run = control if exact else control.quiet()  # a grid's own bound is not the problem's
+        # The solver's figures are not the problem's on a grid, or with a scaled objective.
+        run = control if exact and schedule.scale == 1 else control.quiet()
         outcome = session.solve(run, warm_start=takes_starts(job.solver), relax=relax)
         relaxed = relax and outcome.status == "optimal"
-        own_bound = outcome.objective if relaxed else outcome.bound
+        own_bound = schedule.cost_rate(outcome.objective if relaxed else outcome.bound)
         answer = Answer(
             bound=own_bound if exact else bound,
             model_bound=own_bound,
@@ -105,6 +106,7 @@ def build(job: Job[GridOptions]) -> Algebraic:
     caveats = [
         "" if exact else f"First overhauls start every {grid} periods, so its optimum is no bound.",
         "" if math.isinf(fleet.max_cost_rate) else "The disbursement is checked after the solve.",
+        "" if schedule.scale == 1 else f"The objective is the cost rate times {schedule.scale:g}.",
     ]
     return Algebraic(schedule.model, solve, " ".join(filter(None, caveats)))
 

@@ -14,7 +14,7 @@ from overhaul.formulations.base import Answer
 from overhaul.formulations.gms.system import System
 from overhaul.formulations.maintenance.incumbent import Incumbent
 from overhaul.formulations.maintenance.rules import Floats, Ints
-from overhaul.solvers.control import Control, relative_gap
+from overhaul.solvers.control import Control, magnitude, relative_gap
 from overhaul.solvers.highs import HighsProgram
 from overhaul.solvers.program import LinearProgram, Sparse
 
@@ -114,7 +114,7 @@ class CountModel:
             if not self._touch(self.system.supplies(starts)[self.cells]):
                 # The model is exact at its own optimum: only the solver's tolerances remain.
                 if relative_gap(best.cost, best.bound) <= control.gap + 1e-6:
-                    slack = control.gap * max(abs(best.cost), 1.0)
+                    slack = control.gap * magnitude(best.cost)
                     best.raise_bound(best.cost - slack, "branch and bound")
                 break
         return Answer(infeasible=outcome.status == "infeasible", size=program.size, nodes=nodes)

@@ -29,7 +29,7 @@ from overhaul.formulations.maintenance.rules import Ints
 from overhaul.models.gms import GmsOptions
 from overhaul.models.result import Decisions
 from overhaul.solvers.base import Outcome, Session, Solver, takes_starts
-from overhaul.solvers.control import Control, relative_gap
+from overhaul.solvers.control import Control, magnitude, relative_gap
 
 ROOT_TOLERANCE = 1e-7  # the relative error of a square below which the LP gets no new tangent
 TANGENT_CAVEAT = (
@@ -113,7 +113,7 @@ class Milp:
             if not rows:
                 # The model is exact at its own optimum: only the solver's tolerances remain.
                 if relative_gap(best_cost, bound) <= control.gap + 1e-6:
-                    bound = max(bound, best_cost - control.gap * max(abs(best_cost), 1.0))
+                    bound = max(bound, best_cost - control.gap * magnitude(best_cost))
                 break
             session.add_constraints(rows)
             start = best

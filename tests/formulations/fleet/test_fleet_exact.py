@@ -83,6 +83,21 @@ def test_the_score_and_the_repair_agree_with_the_evaluator(seed):
             assert not overhaul.evaluate(instance, "fleet", fleet.decisions(mended)).violations
 
 
+@pytest.mark.parametrize("method", ["fleet", "fleet/time-indexed"])
+def test_costs_in_millions_give_the_same_plan_and_a_true_gap(method):
+    instance = overhaul.load("fleet-random:units=12,seed=1")
+    best = overhaul.solve(instance, "fleet/time-indexed", gap=1e-7).objective / 1e6
+    data = instance.model_dump(mode="json", exclude_defaults=True)
+    data["yearly_limits"]["max_disbursement"] /= 1e6
+    for component in (each for unit in data["units"] for each in unit["components"]):
+        component["preventive_cost"] /= 1e6
+        component["failure_cost"] /= 1e6
+    result = overhaul.solve(data, method, gap=1e-7)
+    assert result.status == "optimal"
+    assert (result.objective, result.bound) == pytest.approx((best, best), rel=2e-7)
+    assert all(point.bound is None or point.bound < 1.001 * best for point in result.trace)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_small_fleets_agree_with_enumeration(seed):
     data = random_fleet(seed)

@@ -1,5 +1,6 @@
 """The package's exceptions, and the faults that bad input is reported as."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -52,10 +53,17 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     names = list(known)
     by_lower_case = {candidate.lower(): candidate for candidate in names}
     nearest = get_close_matches(str(name).lower(), by_lower_case, n=1)
-    if nearest:
+    if twin := next((x for x in names if _composed(x) == _composed(str(name)) and x != name), None):
+        hint = f"it looks like {twin!r}, but is stored as {name!a} and not as {twin!a}. Retype it"
+    elif nearest:
         hint = f"did you mean {by_lower_case[nearest[0]]!r}?"
     elif names:
         hint = "expected one of " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
     else:
         hint = "there are none"
     return f"unknown {kind} {name!r}; {hint}"
+
+
+def _composed(text: str) -> str:
+    """An accent may be part of its letter or follow it, as in file names on macOS."""
+    return unicodedata.normalize("NFC", text)

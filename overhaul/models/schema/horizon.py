@@ -12,6 +12,7 @@ from overhaul.models.arrays import Floats
 from overhaul.models.schema.fields import OneOrMany, Positive, PositiveCount, Section
 
 MAX_PERIODS = 1_000_000
+MAX_HOURS = 200_000_000  # over a million weeks
 
 
 class Horizon(Section):
@@ -50,6 +51,19 @@ class Horizon(Section):
             raise ValueError(
                 f"step_hours has {len(self.step_hours)} values; "
                 f"expected one number, or {self.periods} (one for each period)"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _ends_in_time(self) -> Self:
+        hours, most = sum(self.hours().tolist()), MAX_HOURS
+        if self.start is not None:
+            most = 24 * (date(9999, 1, 1) - self.start.date()).days
+        if hours > most:
+            calendar = ", to end before the year 9999" if self.start else ""
+            raise ValueError(
+                f"the periods' step_hours add up to {hours:.6g}; "
+                f"expected at most {most:,}{calendar}"
             )
         return self
 

@@ -17,6 +17,7 @@ from overhaul.models.schema.fields import (
     PositiveCount,
     Section,
 )
+from overhaul.models.schema.horizon import MAX_PERIODS
 
 
 class Resource(Section):
@@ -33,7 +34,7 @@ class Task(Section):
 
     name: Name
     unit: Name
-    duration: PositiveCount
+    duration: Annotated[PositiveCount, Field(le=MAX_PERIODS)]
     """In periods."""
     earliest_start: PeriodRef | None = None
     latest_start: PeriodRef | None = None

@@ -39,6 +39,9 @@ ORDER = {"before": "A", "after": "B"}
         ("horizon", {"periods": 4, "step_hours": 1, "start": 2027}, "expected a date"),
         ("horizon", {"periods": 4, "step_hours": 1, "start": "20270104"}, "expected a date"),
         ("horizon", {"periods": 4, "step_hours": 1, "time_zone": "Oslo"}, "IANA"),
+        ("horizon", {"periods": 4, "step_hours": 1e9}, "add up to 4e+09; expected at most"),
+        ("horizon", {"periods": 4, "step_hours": 2e7, "start": "2027-01-04"}, "year 9999"),
+        ("tasks", [TASK | {"duration": 10**9}], "expected at most"),
     ],
 )
 def test_each_rule_gives_one_fault(section, value, words):
@@ -60,3 +63,10 @@ def test_peaks_follow_from_hourly_load_over_unequal_steps():
     instance = load({"horizon": horizon, "demand": {"hourly_mw": [1, 5, 7, 2]}})
     assert instance.peaks_mw().tolist() == [5, 7]
     assert [levels @ hours for levels, hours in instance.load_blocks()] == [3.5, 11.5]
+
+
+def test_a_name_that_only_looks_the_same_is_told_apart():
+    units, tasks = [{"name": "\xc5"}], [TASK | {"unit": "A\u030a"}]
+    with pytest.raises(InputError) as caught:
+        load(BASE | {"units": units, "tasks": tasks})
+    assert r"is stored as 'A\u030a' and not as '\xc5'" in str(caught.value)

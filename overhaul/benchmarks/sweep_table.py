@@ -51,6 +51,12 @@ class SweepRow:
     def level(self, axis: int) -> Any:
         return self.point[axis] if axis in self.point else self.method.base_level(axis)
 
+    def figure_text(self, name: str) -> str:
+        value = self.figures.get(name)
+        if value is None and name in self.figures:  # a null decision is an interval without end
+            return "never"
+        return _number(value) if value is None or is_number(value) else level_text(value)
+
 
 def short_name(figure: str) -> str:
     return figure.partition(".")[2]
@@ -164,12 +170,12 @@ class SweepTable:
             levels = [textwrap.shorten(level_text(level), 60) for level in row.point.values()]
             if not grid:
                 levels = [*(sweep.vary[i].title for i in row.point), *levels] or ["base case", "-"]
-            outcome, figures = row.outcome, (row.figures.get(name) for name in self.shown)
+            outcome = row.outcome
             line = [
                 row.method.label,
                 *levels,
                 *(_status(outcome), _number(outcome.objective), _percent(outcome.gap)),
-                *(_number(x) if x is None or is_number(x) else level_text(x) for x in figures),
+                *(row.figure_text(name) for name in self.shown),
             ]
             cells.append(dict(zip(columns, map(_one_line, line), strict=True)))
         return columns, cells

@@ -111,7 +111,9 @@ def read_lifetimes(
 def lifetime_yaml(lifetime: Lifetime) -> str:
     """The `lifetime` field of a component."""
     block = {"lifetime": lifetime.model_dump(mode="json", exclude_defaults=True)}
-    return yaml.safe_dump(block, sort_keys=False, default_flow_style=None, width=100)
+    return yaml.safe_dump(
+        block, sort_keys=False, default_flow_style=None, width=100, allow_unicode=True
+    )
 
 
 def _title(table: Table, column: int) -> tuple[str, str | None]:

@@ -165,3 +165,15 @@ def test_the_command(tmp_path, capsys):
     for bad in (["--vary", "demand.peak_mw=1:2"], ["-o", str(tmp_path / "system.json")]):
         assert main([*command, *bad]) == 2
         assert "rows" not in json.loads(capsys.readouterr().out)
+
+
+def test_running_to_failure_reads_never(tmp_path, capsys):
+    lifetime = {"law": "exponential", "scale_years": 10}
+    part = {"name": "seal", "lifetime": lifetime, "preventive_cost": 1, "failure_cost": 5}
+    path = tmp_path / "seal.json"
+    path.write_text(json.dumps({"units": [{"name": "G", "components": [part]}]}))
+    vary = ["--vary", "units.G.components.seal.failure_cost=7", "--show", "interval_years*"]
+    assert main(["sweep", str(path), "-f", "interval", *vary, "--jobs", "1"]) == 0
+    assert capsys.readouterr().out.split()[-1] == "never"
+    assert main(["solve", str(path), "-f", "interval"]) == 0
+    assert "  G/seal  never\n" in capsys.readouterr().out

@@ -90,3 +90,10 @@ def test_spellings_of_a_label_are_one_level(tmp_path):
     records = read_lifetimes(tmp_path / "t.csv", covariates=["site"])
     assert records.covariates["site=Wet"].tolist() == [1, 1, 0]
     assert records.failed.tolist() == [True, False, True]
+
+
+def test_the_block_spells_labels_as_the_table_does(lives, capsys):
+    path = lives[0]
+    path.write_text(path.read_text().replace("b: c", "våt"), encoding="utf-8")
+    assert main(["fit", str(path), "--covariate", "site"]) == 0
+    assert "site=våt" in capsys.readouterr().out.partition("# Paste")[2]

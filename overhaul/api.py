@@ -12,9 +12,9 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from overhaul.errors import InputError, SolverError
+from overhaul.errors import Fault, InputError, SolverError
 from overhaul.formulations.base import Algebraic, Answer, Formulation, Job
-from overhaul.formulations.registry import get_formulation, pick_solver
+from overhaul.formulations.registry import formulations_of, get_formulation, pick_solver
 from overhaul.instances.handover import hand_over
 from overhaul.instances.loading import load, load_plan
 from overhaul.models.problem import Options, get_problem
@@ -140,7 +140,11 @@ def build(
     """Build a formulation's Pyomo model without solving it."""
     method, job = _prepare(instance, formulation, solver, options)
     if method.build is None:
-        raise InputError(f"{method.name} is an algorithm, not one model, so it cannot be built")
+        others = [each.name for each in formulations_of(method.problem) if each.build]
+        hint = f"; these can: {', '.join(others)}" if others else ""
+        raise InputError(
+            f"{method.name} is an algorithm, not one model, so it cannot be built{hint}"
+        )
     return Built(method, job, method.build(job))
 
 
@@ -154,16 +158,29 @@ def _limits(
     time_limit: float | None, gap: float | None, threads: int | None, seed: int | None
 ) -> _Limits:
     given = {"time_limit": time_limit, "gap": gap, "threads": threads, "seed": seed}
-    return validate(_Limits, given)
+    limits = validate(_Limits, given)
+    if limits.gap is not None and limits.gap >= 1:
+        message = f"got {limits.gap:g}; expected a share below 1, such as 0.01 for 1%"
+        raise InputError(Fault(message, "gap"))
+    return limits
 
 
 def _prepare(
     source: Source, formulation: str, solver: str | None, options: Mapping[str, Any] | None
 ) -> tuple[Formulation[Any], Job[Any]]:
     instance, method = load(source), get_formulation(formulation)
+    _refuse_others_options(method, options or {})
     settings = validate(method.options, dict(options or {}), prefix="options")
     get_problem(method.problem).require(instance, settings)
     return method, Job(instance, settings, pick_solver(method, solver), Control())
+
+
+def _refuse_others_options(method: Formulation[Any], options: Mapping[str, Any]) -> None:
+    for key in (key for key in options if key not in method.options.model_fields):
+        owners = [f.name for f in formulations_of(method.problem) if key in f.options.model_fields]
+        if owners:
+            message = f"is no option of {method.name}; it belongs to {', '.join(owners)}"
+            raise InputError(Fault(message, f"options.{key}"))
 
 
 def _decisions(plan: Plan | None, instance: Instance) -> Decisions | None:
@@ -218,15 +235,20 @@ def _run(
         given = _decisions(start, job.instance)
         job = replace(job, start=problem.evaluate(job.instance, given, job.options).decisions)
     prepared_seconds = time.monotonic() - began
-    try:
-        answer = _interruptibly(lambda: _answer(method, job, algebraic), control.cancel)
-    except SolverError as error:
-        answer = Answer(stop_reason="error", notes=[str(error)])
-    if recorder.error is not None:
-        raise recorder.error
-    answer = replace(answer, build_seconds=answer.build_seconds + prepared_seconds)
     settings = {"time_limit": None if math.isinf(seconds) else seconds, "threads": limits.threads}
-    result = solved_result(problem, method, job, answer, recorder.trace, settings)
+
+    def solve_and_judge() -> Result:
+        """Both, so that a Ctrl-C during a long evaluation does not lose the plan either."""
+        try:
+            answer = _answer(method, job, algebraic)
+        except SolverError as error:
+            answer = Answer(stop_reason="error", notes=[str(error)])
+        if recorder.error is not None:
+            raise recorder.error
+        answer = replace(answer, build_seconds=answer.build_seconds + prepared_seconds)
+        return solved_result(problem, method, job, answer, recorder.trace, settings)
+
+    result = _interruptibly(solve_and_judge, control.cancel)
     if progress is not None and result.has_plan:
         progress(Progress(result.seconds, result.objective, result.bound, "evaluated"))
     return result
@@ -248,12 +270,12 @@ def _answer(method: Formulation[Any], job: Job[Any], algebraic: Algebraic | None
     return replace(answer, build_seconds=answer.build_seconds + build_seconds)
 
 
-def _interruptibly(work: Callable[[], Answer], cancel: threading.Event) -> Answer:
+def _interruptibly(work: Callable[[], Result], cancel: threading.Event) -> Result:
     """Work in another thread, so that Ctrl-C reaches this one with no signal handler of ours.
 
     The first Ctrl-C asks the work to stop with what it has; a second abandons it.
     """
-    outcome: Future[Answer] = Future()
+    outcome: Future[Result] = Future()
     finished = threading.Event()
 
     def target() -> None:

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import overhaul
+from overhaul import api
 from overhaul.formulations.registry import formulation_names, get_formulation
 
 
@@ -52,7 +53,8 @@ def test_a_users_constraint_binds_even_against_a_better_start(formulation):
         ({"formulation": "gms/anneal", "solver": "highs"}, "highs runs gms, gms/time-indexed"),
         ({"formulation": "gms/step", "solver": "pymoo"}, "it runs on highs"),
         ({"formulation": "gms", "options": {"objectiv": "cost"}}, "did you mean 'objective'"),
-        ({"formulation": "gms", "options": {"relax": True}}, "relax"),
+        ({"formulation": "gms", "options": {"relax": True}}, "belongs to gms/time-indexed"),
+        ({"formulation": "gms", "gap": 1}, "0.01 for 1%"),
         ({"formulation": "gms", "options": {"objective": "cost"}}, "marginal_cost_per_mwh"),
         ({"formulation": "gms", "time_limit": -1}, "time_limit"),
     ],
@@ -90,3 +92,20 @@ def test_the_gap_is_a_share_of_an_objective_below_one():
     result = overhaul.solve({"units": [{"name": "G", "components": [part]}]}, "interval", gap=0.01)
     assert result.objective < 0.2
     assert result.gap == pytest.approx(1 - result.bound / result.objective)
+
+
+def test_an_algorithm_names_the_models_that_can_be_built():
+    with pytest.raises(overhaul.InputError, match="these can: gms/time-indexed, gms/step"):
+        overhaul.build("gms-small", "gms")
+
+
+def test_ctrl_c_while_the_plan_is_judged_keeps_it(monkeypatch):
+    judge = api.solved_result
+
+    def interrupted(problem, method, job, *rest):
+        os.kill(os.getpid(), signal.SIGINT)
+        assert job.control.cancel.wait(30)
+        return judge(problem, method, job, *rest)
+
+    monkeypatch.setattr(api, "solved_result", interrupted)
+    assert overhaul.solve("gms-small", "gms/time-indexed").status == "optimal"

@@ -101,12 +101,18 @@ def _fits(formulation: Formulation[Any], solver: Solver) -> bool:
     return formulation.needs in solver.solves and formulation.only_on in (None, solver.name)
 
 
-def _formulations_on(solver: Solver, problem: str) -> Iterator[str]:
+def formulations_of(problem: str) -> Iterator[Formulation[Any]]:
+    """Those that load."""
     for name in formulation_names():
         if name.partition("/")[0] == problem:
-            with suppress(InputError):  # one that does not load runs on nothing
-                if solver.name in (s.name for s in solvers_for(get_formulation(name))):
-                    yield name
+            with suppress(InputError):
+                yield get_formulation(name)
+
+
+def _formulations_on(solver: Solver, problem: str) -> Iterator[str]:
+    for formulation in formulations_of(problem):
+        if solver.name in (s.name for s in solvers_for(formulation)):
+            yield formulation.name
 
 
 def pick_solver(formulation: Formulation[Any], name: str | None) -> Solver:

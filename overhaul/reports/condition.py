@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from overhaul.reports import style
@@ -105,29 +106,39 @@ def control_limit_parts(subject: Subject) -> Iterator[Part]:
 
 def _thresholds(details: dict[str, Any], time: Timeline) -> Figure:
     inflow, levels = np.array(details["inflow_m3s"]), details["threshold_per_day"]
+    if not inflow.any():
+        figure, (axes,) = style.stacked(2.4)
+        _thresholds_over_time(axes, levels, time)
+        time.label(axes)
+        return figure
     figure = style.new_figure(4.4)
     grid = figure.add_gridspec(2, 2, width_ratios=(2, 1), height_ratios=(3, 2))
     above, below, against = (
         style.dress(figure.add_subplot(place)) for place in (grid[0, 0], grid[1, 0], grid[:, 1])
     )
+    _thresholds_over_time(above, levels, time)
     order = np.argsort(inflow)
     for name, colour in _THRESHOLDS:
         values = np.array(levels[name])
-        time.line(above, values, color=colour, label=name.capitalize())
         against.plot(inflow[order], values[order], "o-", color=colour, markersize=3)
     time.area(below, inflow, color=SKY)
-    style.heading(above, "Threshold (risk a day)")
     style.heading(below, "Inflow (m³/s)")
     style.heading(against, "Threshold against inflow")
     against.set_xlabel("Inflow (m³/s)")
     against.xaxis.set_major_formatter(style.tick_text)
-    for axes in (above, against):
-        axes.set_ylim(0, 1.08 * max(levels["preventive"]) or 1)
+    against.set_ylim(above.get_ylim())
     for axes in (above, below):
         time.label(axes, ticks=8)
     above.set_xlabel("")
-    style.key(above)
     return figure
+
+
+def _thresholds_over_time(axes: Axes, levels: dict[str, list[float]], time: Timeline) -> None:
+    for name, colour in _THRESHOLDS:
+        time.line(axes, np.array(levels[name]), color=colour, label=name.capitalize())
+    style.heading(axes, "Threshold (risk a day)")
+    axes.set_ylim(0, 1.08 * max(levels["preventive"]) or 1)
+    style.key(axes)
 
 
 def _renewals(details: dict[str, Any], time: Timeline) -> Figure:

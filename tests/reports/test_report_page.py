@@ -83,7 +83,8 @@ def test_the_verdict_claims_no_more_than_the_result():
     assert "only evaluated" in words(status="feasible", objective=3)
     assert "a better plan may exist" in words(**solved, objective=3)
     assert "more than 10 (5%)" in words(**solved, objective=200, bound=190, gap=0.05)
-    assert "more than 0.01." in words(**solved, objective=0.02, bound=0.01, gap=0.01)
+    assert "more than 0.01 (50%)" in words(**solved, objective=0.02, bound=0.01, gap=0.5)
+    assert "more than 0.01." in words(**solved, objective=0, bound=-0.01, gap=0.01)
     assert "more than 2 (0.002%)" in words(status="optimal", objective=1e5, bound=99998, gap=2e-5)
 
 
@@ -175,3 +176,14 @@ def test_the_commands_write_pages_and_images(tmp_path, monkeypatch, capsys):
     assert ElementTree.parse("a.svg").getroot().tag.endswith("svg")
     assert main(["report", "../r.json", "-o", "a.svg", "--figure", "outage"]) == 2
     assert "outages" in capsys.readouterr().err
+
+
+def test_thresholds_without_a_river_have_no_empty_inflow_panels():
+    lifetime = {"law": "weibull", "shape": 3, "scale_days": 1000}
+    part = {"name": "runner", "lifetime": lifetime, "preventive_cost": 1, "failure_cost": 9}
+    unit = {"name": "G", "components": [part], "control_limit": {"outage_cost": 2}}
+    data = {"horizon": {"periods": 4, "step_hours": 720}, "units": [unit]}
+    levels = {"kind": "constant", "preventive_per_day": 20, "opportunistic_per_day": 2}
+    result = overhaul.evaluate(data, "control-limit", {"thresholds": levels})
+    (axes,) = overhaul.figures(result, data)["thresholds"].axes
+    assert [set(line.get_ydata()) for line in axes.lines] == [{20}, {2}]

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from overhaul.formulations.coordination.operating import Operating
 from overhaul.formulations.coordination.planning import Planning, Setting, add_links
+from overhaul.formulations.maintenance.rounding import rounded_limits
 from overhaul.formulations.maintenance.rules import Floats, Ints
 from overhaul.models.hydro.physics import MM3_PER_M3S_HOUR
 from overhaul.solvers.benders.problem import Recourse, Risk, TwoStage
@@ -16,8 +17,10 @@ from overhaul.solvers.matrix import compile_model
 
 
 class Stages:
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, *, valid_inequalities: bool = False) -> None:
         self.setting, self.planning = setting, Planning(setting)
+        if valid_inequalities:
+            rounded_limits(self.planning.schedule)
         self.planning.model.objective = pyo.Objective(expr=self.planning.cost)
         self.first = compile_model(self.planning.model)
         self.problem = TwoStage(

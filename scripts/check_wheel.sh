@@ -20,7 +20,7 @@ else
 fi
 uv venv --python "$python" env
 cp "$root/constraints.txt" .
-uv pip install --python env --constraint constraints.txt "$package"
+uv pip install --python env --compile-bytecode --constraint constraints.txt "$package"
 
 env/bin/overhaul list --json >list.json
 if grep "does not load" list.json; then exit 1; fi

@@ -68,7 +68,7 @@ def _write_switches(bench: Bench) -> list[str]:
     target = Target("The best combination", default.run.label, best.run.label, best is default)
     columns = ("formulation", "status", "objective", "bound", "gap", "nodes", "time s")
     method = (
-        f"`{LARGE}` with 8 scenarios, one run a row. Each row changes one "
+        f"`{LARGE}` with 16 scenarios, one run a row. Each row changes one "
         "[switch](coordination.md#benders-decomposition), and the last has no acceleration. The "
         "best is the first to reach the gap, or else the one with the least gap at the limit."
     )
@@ -151,7 +151,7 @@ SECTIONS = [
         "switches",
         "What each acceleration of Benders is worth",
         1,
-        4,
+        13,
         lambda bench: bench.run_suite("coordination", lambda run: "scenarios" in run.options),
         _write_switches,
     ),

@@ -17,22 +17,19 @@ ROUNDS = 4
 
 def benders(scenarios: int, workers: int) -> dict[str, float]:
     """The first rounds of Benders with its default switches: the same work for each scenario."""
-    from overhaul.formulations.coordination.benders import BendersOptions
+    from overhaul.formulations.coordination.benders import BendersOptions, switches_for
     from overhaul.formulations.coordination.planning import Setting
     from overhaul.formulations.coordination.two_stage import Stages
-    from overhaul.solvers.benders.driver import Switches, solve_benders
+    from overhaul.solvers.benders.driver import solve_benders
     from overhaul.solvers.benders.workers import local_workers
     from overhaul.solvers.control import Control
 
     instance, options = overhaul.load("coordination-small"), BendersOptions(scenarios=scenarios)
-    shared = {"root_phase", "stabilise", "pareto", "heuristic_start", "tree", "probing", "rounding"}
-    switches = Switches(
-        groups=int(options.cuts), anchor=options.mean_scenario, **options.model_dump(include=shared)
-    )
     control, rounds = Control(gap=0.0, threads=workers, seed=1), []
     began = time.perf_counter()
     problem = Stages(Setting(instance, options)).problem
-    with local_workers(problem.recourse, workers) as solve_all:
+    switches = switches_for(options, problem.recourse)
+    with local_workers(problem.recourse, workers, lockstep=switches.lockstep) as solve_all:
 
         def counted(request, limits):
             before = time.perf_counter()

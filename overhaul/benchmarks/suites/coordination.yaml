@@ -12,8 +12,8 @@ blocks:
     time_limit: 300
     grace_seconds: 45
     memory_limit_mb: 12000
-  - options: {scenarios: 8}
-    time_limit: 20
+  - options: {scenarios: 16}
+    time_limit: 60
     threads: 1
     formulations:
       - {name: coordination/benders, label: the default switches}
@@ -21,11 +21,21 @@ blocks:
       - {name: coordination/benders, label: root_phase=false, options: {root_phase: false}}
       - {name: coordination/benders, label: stabilise=false, options: {stabilise: false}}
       - {name: coordination/benders, label: pareto=true, options: {pareto: true}}
+      - name: coordination/benders
+        label: valid_inequalities=false
+        options: {valid_inequalities: false}
       - {name: coordination/benders, label: mean_scenario=true, options: {mean_scenario: true}}
       - {name: coordination/benders, label: heuristic_start=true, options: {heuristic_start: true}}
       - {name: coordination/benders, label: tree=false, options: {tree: false}}
       - {name: coordination/benders, label: probing=false, options: {probing: false}}
       - {name: coordination/benders, label: rounding=false, options: {rounding: false}}
+      - {name: coordination/benders, label: lockstep=false, options: {lockstep: false}}
       - name: coordination/benders
         label: textbook Benders
-        options: {cuts: single, root_phase: false, stabilise: false, tree: false}
+        options:
+          cuts: single
+          root_phase: false
+          stabilise: false
+          valid_inequalities: false
+          tree: false
+          lockstep: false

@@ -16,6 +16,8 @@ from overhaul.formulations.coordination.planning import Setting
 from overhaul.formulations.coordination.two_stage import Stages
 from overhaul.models.schema.fields import PositiveCount
 from overhaul.solvers.benders.driver import Switches, solve_benders
+from overhaul.solvers.benders.problem import Recourse
+from overhaul.solvers.benders.subproblems import suits_lockstep
 from overhaul.solvers.benders.workers import cluster_workers, local_workers
 from overhaul.solvers.control import relative_gap
 
@@ -29,6 +31,8 @@ class BendersOptions(PlanningOptions):
     """Cut between the master's point and the best so far (in-out separation)."""
     pareto: bool = False
     """Of the cuts that are tight at a point, take the one that is highest at a core point."""
+    valid_inequalities: bool = True
+    """Add the maintenance limits to the master again, rounded to whole tasks."""
     mean_scenario: bool = False
     """Keep a copy of the operation in the master, as a valid inequality on the estimates."""
     heuristic_start: bool = False
@@ -39,19 +43,14 @@ class BendersOptions(PlanningOptions):
     """In the tree, choose each branch by solving a few scenarios on both sides of it."""
     rounding: bool = True
     """In the tree, now and then try the plan nearest to a node's best point."""
+    lockstep: bool | None = None
+    """Solve eight scenarios at a time by an interior point method. By default, where that pays."""
 
 
-def solve(job: Job[BendersOptions]) -> Answer:
-    began, options = time.monotonic(), job.options
-    setting = Setting(job.instance, options)
-    stages, sign = Stages(setting), -1 if options.objective == "profit" else 1
-    control, analysis_control = solving_time(setting, options, job.control)
-    switches = Switches(
-        groups=options.cuts
-        if isinstance(options.cuts, int)
-        else 1
-        if options.cuts == "single"
-        else len(setting.futures),
+def switches_for(options: BendersOptions, recourse: Recourse) -> Switches:
+    named = {"single": 1, "multi": len(recourse)}
+    return Switches(
+        groups=options.cuts if isinstance(options.cuts, int) else named[options.cuts],
         root_phase=options.root_phase,
         stabilise=options.stabilise,
         pareto=options.pareto,
@@ -60,7 +59,17 @@ def solve(job: Job[BendersOptions]) -> Answer:
         tree=options.tree,
         probing=options.probing,
         rounding=options.rounding,
+        lockstep=suits_lockstep(recourse) if options.lockstep is None else options.lockstep,
     )
+
+
+def solve(job: Job[BendersOptions]) -> Answer:
+    began, options = time.monotonic(), job.options
+    setting = Setting(job.instance, options)
+    stages = Stages(setting, valid_inequalities=options.valid_inequalities)
+    sign = -1 if options.objective == "profit" else 1
+    control, analysis_control = solving_time(setting, options, job.control)
+    switches = switches_for(options, stages.problem.recourse)
     start = (
         None
         if job.start is None
@@ -68,9 +77,9 @@ def solve(job: Job[BendersOptions]) -> Answer:
     )
     build_seconds, recourse = time.monotonic() - began, stages.problem.recourse
     with (
-        local_workers(recourse, control.cores())
+        local_workers(recourse, control.cores(), lockstep=switches.lockstep)
         if job.client is None
-        else cluster_workers(recourse, job.client)
+        else cluster_workers(recourse, job.client, lockstep=switches.lockstep)
     ) as workers:
         best = solve_benders(stages.problem, switches, workers, control.signed(sign), start)
 
@@ -106,6 +115,7 @@ def solve(job: Job[BendersOptions]) -> Answer:
                 for it in best.log
             ],
             "subproblem_size": asdict(recourse.program.size),
+            "lockstep": switches.lockstep,
             "cuts": best.cuts,
             "nodes": best.nodes,
             "feasibility_rounds": best.feasibility_rounds,

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from overhaul.solvers.benders.geometry import Box, Nearest
-from overhaul.solvers.benders.problem import Indices
+from overhaul.solvers.benders.problem import Cuts, Indices
 from overhaul.solvers.benders.search import Search
-from overhaul.solvers.benders.subproblems import Cuts, Request
+from overhaul.solvers.benders.subproblems import Request
 from overhaul.solvers.benders.workers import Workers
 from overhaul.solvers.program import Floats
 
-SAMPLE = 4  # scenarios in a probe
+SAMPLE = 8  # scenarios in a probe
 PROBED_RUNGS = 2
-COMPARED = 5  # ladders whose children are bounded by the master before a split
+COMPARED = 3  # ladders whose children are bounded by the master before a split
 FOLDS = 6  # closing the whole gap is taken to shrink a subtree by e to this power
 WHOLE = 1e-7  # a value this near an integer counts as one
 SETTLED = 0.05  # a ladder with less impurity is not worth a probe
@@ -31,6 +31,11 @@ def sample(count: int) -> Indices:
     return np.arange(size) * count // size
 
 
+class Child(NamedTuple):
+    bound: float
+    box: Box
+
+
 class _Ladder(NamedTuple):
     number: int
     positions: Indices  # among the integer columns
@@ -39,6 +44,10 @@ class _Ladder(NamedTuple):
     @property
     def impurity(self) -> float:
         return float(1 - self.shares @ self.shares)
+
+    def distance(self, share: float) -> float:
+        """From the point to the rung with this share, squared. Its mean is the impurity."""
+        return 2 * (1 - share) - self.impurity
 
     def children(self, box: Box) -> list[tuple[float, Box]]:
         """(share, bounds) of each rung that the box allows, the likeliest first."""
@@ -56,13 +65,13 @@ class Branching:
     def __init__(self, search: Search, nearest: Nearest, probes: Workers | None) -> None:
         self.search, self.nearest, self.probes = search, nearest, probes
         self.ladders = [np.searchsorted(nearest.columns, one) for one in search.problem.ladders]
-        self.bend: dict[int, float] = {}  # by ladder: the cost of settling it, over its impurity
+        self.bend: dict[int, float] = {}  # by ladder: the cost of settling it, over the distance
 
     def fractional(self, point: Floats) -> bool:
         values = point[self.nearest.columns]
         return bool(np.any(np.abs(values - values.round()) > WHOLE))
 
-    def split(self, box: Box, centre: Floats, point: Floats) -> list[Box]:
+    def split(self, box: Box, centre: Floats, point: Floats) -> list[Child]:
         """The likeliest child first. `point` is the master's, and fractional.
 
         It jumps about from cut to cut, so the cheapest point known, `centre`, has the first word.
@@ -70,34 +79,36 @@ class Branching:
         if spread := self._spread(box, centre, SETTLED):
             self._probe(box, centre, [one for one in spread if one.number not in self.bend])
         if spread := spread or self._spread(box, point, WHOLE):
-            if self.probes is None or len(spread) == 1:
-                chosen = max(spread, key=lambda one: one.impurity)
-            else:
-                chosen = self._least_work(box, spread)
-            return [child for _, child in chosen.children(box)]
+            if self.probes is not None and len(spread) > 1:
+                return self._least_work(box, spread)
+            chosen = max(spread, key=lambda one: one.impurity)
+            return [Child(-math.inf, child) for _, child in chosen.children(box)]
         values = point[self.nearest.columns].clip(box.lower, box.upper)
         at = np.abs(values - values.round()).argmax(keepdims=True)
         below = np.minimum(np.floor(values[at]), box.upper[at] - 1)
-        return [box.narrowed(at, box.lower[at], below), box.narrowed(at, below + 1, box.upper[at])]
+        halves = box.narrowed(at, box.lower[at], below), box.narrowed(at, below + 1, box.upper[at])
+        return [Child(-math.inf, half) for half in halves]
 
-    def _least_work(self, box: Box, ladders: list[_Ladder]) -> _Ladder:
+    def _least_work(self, box: Box, ladders: list[_Ladder]) -> list[Child]:
         """A child's bound is taken as the master's plus the probe's rise; its subtree as shrinking
         exponentially with that bound."""
         search, best = self.search, self.search.best
         scale = max((best.upper - best.lower) / FOLDS, 1e-9) if best.upper < math.inf else 1.0
-        rise = {one.number: self.bend.get(one.number, 0.0) * one.impurity for one in ladders}
-        ladders = sorted(ladders, key=lambda one: -rise[one.number])[:COMPARED]
-        chosen, least = ladders[0], math.inf
-        for ladder in ladders:
-            log_work = -math.inf
-            for _, child in ladder.children(box):
+        ladders = sorted(ladders, key=lambda one: -self.bend.get(one.number, 0.0) * one.impurity)
+        chosen, least = list[Child](), math.inf
+        for ladder in ladders[:COMPARED]:
+            children, log_work = [], -math.inf
+            for share, child in ladder.children(box):
                 search.master.program.set_col_bounds(self.nearest.columns, *child)
-                if (bound := search.solve_master(search.control, relax=True).bound) is not None:
-                    log_work = np.logaddexp(log_work, -(bound + rise[ladder.number]) / scale)
+                bound = search.solve_master(search.control, relax=True).bound
+                children.append(Child(-math.inf if bound is None else bound, child))
+                if bound is not None:
+                    bound += self.bend.get(ladder.number, 0.0) * ladder.distance(share)
+                    log_work = np.logaddexp(log_work, -bound / scale)
                 if log_work >= least:
                     break
             else:
-                chosen, least = ladder, log_work
+                chosen, least = children, log_work
         return chosen
 
     def _spread(self, box: Box, point: Floats, least: float) -> list[_Ladder]:
@@ -116,18 +127,18 @@ class Branching:
         if here := self._sampled(point):
             for ladder in ladders:
                 likely = [one for one in ladder.children(box)[:PROBED_RUNGS] if one[0] > SETTLED]
-                rises = []
-                for _, child in likely:
+                rise = distance = 0.0
+                for share, child in likely:
                     moved = self.nearest.within(point, child, self.search.control)
                     if moved is not None and (there := self._sampled(moved)):
-                        rises.append(
-                            np.mean(there.cost - here.constant - here.slope @ moved[links])
-                        )
-                self.bend[ladder.number] = float(np.mean(rises or 0.0)) / ladder.impurity
+                        above = there.cost - here.constant - here.slope @ moved[links]
+                        rise += share * float(above.mean())
+                        distance += share * ladder.distance(share)
+                self.bend[ladder.number] = rise / distance if distance else 0.0
         self.search.best.probing_seconds += time.monotonic() - began
 
     def _sampled(self, point: Floats) -> Cuts | None:
         """None without probes, or where the run is stopped, or a scenario cannot bear the point."""
-        request = Request(point[self.search.problem.links])
+        request = Request(point[self.search.problem.links], gap=self.search.rough_gap)
         cuts = self.probes(request, self.search.control) if self.probes else None
         return cuts if cuts and cuts.feasible.all() else None

@@ -43,7 +43,7 @@ def solve_benders(
     centre, cost = _root_phase(search) if switches.root_phase else (search.core, math.inf)
     if switches.tree and not search.done():
         few = problem.recourse.only(sample(len(problem.recourse)))
-        with local_workers(few, control.cores()) as probes:
+        with local_workers(few, control.cores(), lockstep=switches.lockstep) as probes:
             Tree(search, probes if switches.probing else None).explore(centre, cost)
     while not switches.tree and not search.done():
         _integer_round(search)

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from overhaul.solvers.base import Outcome
-from overhaul.solvers.benders.problem import Indices, TwoStage
-from overhaul.solvers.benders.subproblems import Cuts
+from overhaul.solvers.benders.problem import Cuts, Indices, TwoStage
 from overhaul.solvers.control import Control
 from overhaul.solvers.highs import HighsProgram
 from overhaul.solvers.program import Floats, LinearProgram
@@ -35,19 +34,25 @@ class Master:
         self.rows = problem.first.matrix.shape[0]
         self.level: Floats | None = None  # [group]; None until every scenario has given a cut
         self.scale = 1.0
-        self.pool: list[Floats] = []  # the optimality cuts by round: [group, (constant, *slope)]
+        self._store = np.zeros((16, self.groups, 1 + len(problem.links)))
+        self.pool = self._store[:0]  # the optimality cuts: [round, group, (constant, *slope)]
         self.active = np.zeros((0, 3), dtype=np.int64)  # those in the LP: (cut, row, age)
         self.cut_count = 0
         self.values = np.zeros(self.width)
 
-    def solve(self, control: Control, *, relax: bool, start: Floats | None = None) -> Outcome:
-        """The outcome's figures bound the whole problem only once there are estimates."""
+    def solve(
+        self, control: Control, *, relax: bool, start: Floats | None = None, enough: float = np.inf
+    ) -> Outcome:
+        """The outcome's figures bound the whole problem only once there are estimates.
+
+        Where the bound reaches `enough`, the point may break cuts that wait in the pool.
+        """
         if start is not None:
             start = np.pad(
                 start, (0, self.program.size.variables - self.width), constant_values=np.nan
             )
         outcome = self.program.solve(control.quiet(), relax=relax, start=start)
-        while self.pool and outcome.status == "optimal" and self._recall():
+        while outcome.status == "optimal" and (outcome.bound or 0.0) < enough and self._recall():
             again = self.program.solve(control.quiet(), relax=relax, start=start)
             if again.status != "optimal":  # stopped: fewer cuts still gave a valid bound
                 return Outcome("no_solution", None, outcome.bound, again.stop_reason)
@@ -86,33 +91,38 @@ class Master:
         constant, slope = pool @ cuts.constant, pool @ cuts.slope
         if self.level is None:
             self._add_estimates(constant, slope)
-        self.pool.append(np.column_stack((constant - self.level, slope)) / self.scale)
+        if len(self.pool) == len(self._store):
+            self._store = np.concatenate((self._store, np.zeros_like(self._store)))
+        self.pool = self._store[: len(self.pool) + 1]
+        self.pool[-1] = np.column_stack((constant - self.level, slope)) / self.scale
         self._activate((len(self.pool) - 1) * self.groups + np.arange(self.groups))
         self.cut_count += self.groups
 
     def slope(self, point: Floats) -> Floats:
         """Of the recourse's mean cost in the links, by the cuts that are highest at a point."""
-        at = np.append(1.0, point[self.problem.links])
-        highest = np.argmax([cuts @ at for cuts in self.pool], axis=0)
-        slopes = np.array([self.pool[r][g, 1:] for g, r in enumerate(highest)])
+        slopes = self.pool[self._heights(point).argmax(axis=0), np.arange(self.groups), 1:]
         return np.asarray(self.scale * self.share @ slopes)
 
+    def _heights(self, point: Floats) -> Floats:
+        """[round, group]. Not by BLAS, whose idle threads would spin beside the subproblems."""
+        at = np.append(1.0, point[self.problem.links])
+        return np.asarray(np.einsum("rgk,k->rg", self.pool, at))
+
     def _activate(self, cuts: Indices) -> None:
-        estimates = sparse.eye_array(
-            self.groups, self.program.size.variables, k=self.width, format="csr"
-        )
         rounds, groups = np.divmod(cuts, self.groups)
-        pool = np.array([self.pool[r][g] for r, g in zip(rounds, groups, strict=True)])
+        pool, rows = self.pool[rounds, groups], np.zeros((len(cuts), self.width + self.groups))
+        rows[:, self.problem.links] = -pool[:, 1:]
+        rows[np.arange(len(cuts)), self.width + groups] = 1.0
         new = np.column_stack((cuts, self.rows + np.arange(len(cuts)), np.zeros_like(cuts)))
         self.active = np.vstack((self.active, new))
-        self._add_rows(estimates[groups] - self._on_links(pool[:, 1:]), pool[:, 0], np.inf)
+        self._add_rows(sparse.csr_array(rows), pool[:, 0], np.inf)
 
     def _recall(self) -> bool:
         """Bring back each group's most violated cut. False where the solution keeps them all."""
+        if self.level is None:
+            return False
         values = self.program.values
-        at = np.append(1.0, values[self.problem.links])
-        excess = np.array([cuts @ at for cuts in self.pool])
-        excess -= values[self.width : self.width + self.groups]
+        excess = self._heights(values) - values[self.width : self.width + self.groups]
         excess.flat[self.active[:, _CUT]] = 0.0
         violated = np.flatnonzero(excess.max(axis=0) > VIOLATION)
         if len(violated):

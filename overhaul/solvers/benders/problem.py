@@ -1,6 +1,7 @@
 """A two-stage problem as arrays, and what can be derived from it without solving."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +39,18 @@ class Recourse:
         )
         lower, upper = program.row_lower + shift, program.row_upper + shift
         return replace(program, cost=cost, row_lower=lower, row_upper=upper)
+
+
+class Cuts(NamedTuple):
+    """By scenario: cost(x) >= constant + slope @ x; or, where infeasible, 0 >= the same."""
+
+    cost: Floats  # at the point; infinite where it is infeasible
+    constant: Floats
+    slope: Floats  # [scenario, link]
+
+    @property
+    def feasible(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.cost)
 
 
 @dataclass(frozen=True)

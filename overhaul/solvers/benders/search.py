@@ -8,9 +8,9 @@ from overhaul.solvers.base import ModelSize, Outcome
 from overhaul.solvers.benders.geometry import core_point
 from overhaul.solvers.benders.master import Master
 from overhaul.solvers.benders.problem import TwoStage
-from overhaul.solvers.benders.subproblems import NUDGE, Request
+from overhaul.solvers.benders.subproblems import EXACT, NUDGE, Request
 from overhaul.solvers.benders.workers import Workers
-from overhaul.solvers.control import Control, relative_gap
+from overhaul.solvers.control import Control, magnitude, relative_gap
 from overhaul.solvers.program import Floats
 
 STALLED = "Benders stalled: the cuts are too inexact to close the gap"
@@ -27,6 +27,7 @@ class Switches:
     tree: bool = True
     probing: bool = True
     rounding: bool = True
+    lockstep: bool = False
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Search:
         self.workers, self.control = workers, control
         self.master, self.best = Master(problem, switches.groups), Solution()
         self.core = core_point(problem, control)
+        self.rough_gap = min(max(control.gap / 100, EXACT), 1e-6)  # serves between whole plans
         self._costs: dict[bytes, float] = {}
 
     def done(self) -> bool:
@@ -70,13 +72,18 @@ class Search:
             return True
         return best.values is not None and relative_gap(best.upper, best.lower) <= self.control.gap
 
+    def cutoff(self) -> float:
+        """A node with this bound cannot beat the best plan by more than the gap."""
+        upper = self.best.upper
+        return upper - 0.999 * self.control.gap * magnitude(upper) if upper < math.inf else upper
+
     def known_cost(self, plan: Floats) -> float | None:
         """None where the plan has not been tried."""
         return self._costs.get(_key(plan))
 
-    def solve_master(self, control: Control, *, relax: bool) -> Outcome:
-        began = time.monotonic()
-        outcome = self.master.solve(control, relax=relax, start=None if relax else self.best.values)
+    def solve_master(self, control: Control, *, relax: bool, enough: float = math.inf) -> Outcome:
+        began, start = time.monotonic(), None if relax else self.best.values
+        outcome = self.master.solve(control, relax=relax, start=start, enough=enough)
         self.best.master_seconds += time.monotonic() - began
         return outcome
 
@@ -87,7 +94,8 @@ class Search:
         if core is not None and not whole:
             # Only a plan needs its exact cost: elsewhere the nudged point alone is solved.
             point, core = point + NUDGE * (self.core - point), None
-        cuts = self.workers(Request(point[problem.links], core), self.control)
+        request = Request(point[problem.links], core, EXACT if whole else self.rough_gap)
+        cuts = self.workers(request, self.control)
         best.subproblem_seconds += time.monotonic() - began
         if cuts is None:
             return math.inf

@@ -32,6 +32,8 @@ class _Node:
     centre: Floats = field(compare=False)  # its cheapest point known; at first, its parent's
     cost: float = field(default=math.inf, compare=False)  # of its own centre
     rounds: int = field(default=0, compare=False)
+    point: Floats | None = field(default=None, compare=False)  # its LP's optimum
+    cuts: int = field(default=-1, compare=False)  # that the master had then
 
 
 class Tree:
@@ -55,7 +57,7 @@ class Tree:
         while waiting and not search.done():
             node = heapq.heappop(waiting)
             for rest in self._step(node):
-                if rest.bound < self._cutoff():
+                if rest.bound < search.cutoff():
                     heapq.heappush(waiting, rest)
                 else:
                     closed = min(closed, rest.bound)
@@ -63,17 +65,16 @@ class Tree:
             best.lower = max(best.lower, least)
         search.log("node")
 
-    def _cutoff(self) -> float:
-        """A node with this bound cannot beat the best plan by more than the gap."""
-        upper, gap = self.search.best.upper, self.search.control.gap
-        return upper - 0.999 * gap * max(abs(upper), 1.0) if upper < math.inf else upper
-
     def _step(self, node: _Node) -> list[_Node]:
         """Raise the node's bound, cut it once, or split it. Returns what is left of it."""
         search, before = self.search, node.bound
         point = self._relax(node)
         # A node whose bound has risen waits for its turn: a better plan may close it meanwhile.
-        if point is None or node.bound >= self._cutoff() or relative_gap(node.bound, before) > 1e-7:
+        if (
+            point is None
+            or node.bound >= search.cutoff()
+            or relative_gap(node.bound, before) > 1e-7
+        ):
             return [node]
         if not self.branching.fractional(point):
             plan = rounded(self.first, point)
@@ -86,27 +87,31 @@ class Tree:
             return []
         # Cuts can raise the bound to the node's cheapest point at most; then only a split helps.
         if node.rounds < NODE_ROUNDS and node.cost - node.bound >= LAG * (
-            self._cutoff() - node.bound
+            search.cutoff() - node.bound
         ):
             self._cut(node, point)
             return [node]
         centre = node.centre if node.cost < math.inf else point
         if len(search.best.log) >= self.next_rounding and self._round(node.box, centre):
             return [node]
-        boxes = self.branching.split(node.box, centre, point)
-        search.best.nodes += len(boxes)
-        return [_Node(node.bound, box, centre) for box in boxes]
+        children = self.branching.split(node.box, centre, point)
+        search.best.nodes += len(children)
+        return [_Node(max(node.bound, bound), box, centre) for bound, box in children]
 
     def _relax(self, node: _Node) -> Floats | None:
         """Raise the node's bound to its LP's, and return that optimum, where one was found."""
         search = self.search
+        if node.cuts == search.master.cut_count:
+            return node.point
         search.master.program.set_col_bounds(self.columns, *node.box)
-        outcome = search.solve_master(search.control, relax=True)
+        outcome = search.solve_master(search.control, relax=True, enough=search.cutoff())
         if outcome.status == "unbounded":
             raise SolverError("the master problem is unbounded")
         bound = math.inf if outcome.status == "infeasible" else outcome.bound
         node.bound = max(node.bound, -math.inf if bound is None else bound)
-        return search.master.point.copy() if outcome.status == "optimal" else None
+        node.point = search.master.point.copy() if outcome.status == "optimal" else None
+        node.cuts = search.master.cut_count
+        return node.point
 
     def _cut(self, node: _Node, point: Floats) -> None:
         search = self.search
@@ -125,7 +130,7 @@ class Tree:
         for _ in range(DIVE_DEPTH):
             if point is None or self.search.done() or not self.branching.fractional(point):
                 break
-            for box in self.branching.split(node.box, node.centre, point):
+            for _, box in self.branching.split(node.box, node.centre, point):
                 child = _Node(node.bound, box, node.centre)
                 if (point := self._relax(child)) is not None:
                     self._cut(node := child, point)

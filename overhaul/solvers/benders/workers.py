@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from overhaul.errors import SolverError
-from overhaul.solvers.benders.problem import Recourse
-from overhaul.solvers.benders.subproblems import Cuts, Request, Subproblems
+from overhaul.solvers.benders.problem import Cuts, Recourse
+from overhaul.solvers.benders.subproblems import Request, Subproblems
 from overhaul.solvers.control import Control
 
 Workers = Callable[[Request, Control], Cuts | None]
@@ -30,9 +30,9 @@ def _joined(parts: list[Cuts | None]) -> Cuts | None:
 
 
 @contextmanager
-def local_workers(recourse: Recourse, threads: int) -> Iterator[Workers]:
+def local_workers(recourse: Recourse, threads: int, *, lockstep: bool = False) -> Iterator[Workers]:
     """HiGHS releases the GIL, so threads use every core, and a script needs no main guard."""
-    shares = [Subproblems(share) for share in _shares(recourse, threads)]
+    shares = [Subproblems(share, lockstep) for share in _shares(recourse, threads)]
     with ThreadPoolExecutor(len(shares), "overhaul-subproblems") as pool:
         yield lambda request, control: _joined(
             list(pool.map(lambda share: share.cuts(request, control), shares))
@@ -44,7 +44,9 @@ def _remote_cuts(share: Subproblems, request: Request, seconds: float) -> Cuts |
 
 
 @contextmanager
-def cluster_workers(recourse: Recourse, client: Any) -> Iterator[Workers]:
+def cluster_workers(
+    recourse: Recourse, client: Any, *, lockstep: bool = False
+) -> Iterator[Workers]:
     """Each share is the result of a task, so it stays on its worker between rounds, and the
     scheduler builds it again elsewhere if that worker is lost."""
     slots = [address for address, threads in client.nthreads().items() for _ in range(threads)]
@@ -52,7 +54,7 @@ def cluster_workers(recourse: Recourse, client: Any) -> Iterator[Workers]:
         raise SolverError(f"the cluster at {client.scheduler.address} has no workers")
     homes = {"allow_other_workers": True, "pure": False}
     shares = [
-        (client.submit(Subproblems, share, workers=[address], **homes), address)
+        (client.submit(Subproblems, share, lockstep, workers=[address], **homes), address)
         for share, address in zip(_shares(recourse, len(slots)), slots, strict=False)
     ]
 

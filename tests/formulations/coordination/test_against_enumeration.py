@@ -15,7 +15,7 @@ SEEDS = range(int(os.environ.get("OVERHAUL_TEST_SEEDS", "12")))
 SWITCHES = [
     name
     for name, field in BendersOptions.model_fields.items()
-    if field.annotation is bool and name != "analysis"
+    if field.annotation in (bool, bool | None) and name != "analysis"
 ]
 
 

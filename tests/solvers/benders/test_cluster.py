@@ -30,8 +30,9 @@ def client():
         yield client
 
 
-def solve(seed, scheduler, **arguments):
+def solve(seed, scheduler, *, lockstep=False, **arguments):
     instance, options, _, best = enumerated(seed)
+    options = options | {"lockstep": lockstep}
     result = overhaul.solve(
         instance, "coordination/benders", gap=0, options=options, scheduler=scheduler, **arguments
     )
@@ -52,6 +53,10 @@ def test_by_client_both_workers_work_and_the_client_stays_open(client):
 
 def test_by_address(client):
     solve(2, client.scheduler.address)
+
+
+def test_scenarios_in_lockstep_on_the_workers(client):
+    solve(0, client, lockstep=True)
 
 
 def test_from_the_command_line(client, tmp_path, capfd):

@@ -11,7 +11,7 @@ from overhaul.formulations.base import Answer
 from overhaul.formulations.coordination.planning import Setting
 from overhaul.formulations.coordination.two_stage import Stages
 from overhaul.formulations.maintenance.rules import Floats, read_outages
-from overhaul.solvers.benders.subproblems import Request
+from overhaul.solvers.benders.subproblems import Request, suits_lockstep
 from overhaul.solvers.benders.workers import local_workers
 from overhaul.solvers.control import Control
 from overhaul.solvers.highs import HighsProgram
@@ -22,7 +22,8 @@ def analysed(answer: Answer, setting: Setting, control: Control) -> Answer:
     stages, control = Stages(setting), control.quiet()
     problem, sign = stages.problem, -1 if setting.options.objective == "profit" else 1
     metrics, notes, plans = {}, [], {}
-    with local_workers(problem.recourse, control.cores()) as workers:
+    lockstep = suits_lockstep(problem.recourse)
+    with local_workers(problem.recourse, control.cores(), lockstep=lockstep) as workers:
 
         def cost(values: Floats | None) -> float:
             """NaN where time ran out; infinite where some scenario cannot be operated."""
@@ -80,11 +81,10 @@ def _maintenance_first(stages: Stages, control: Control) -> Floats | None:
     worth = (np.tensordot(futures.probability, worth, 1) * futures.block_hours).sum(axis=1)
     missed, lost_mw = np.zeros(len(first.cost)), read_outages(setting.instance).lost_mw
     schedule = stages.planning.schedule
-    for task, (length, starts) in enumerate(
-        zip(setting.rules.duration, schedule.starts, strict=True)
-    ):
-        columns = stages.first.columns.of_all(schedule.variables[task])
-        missed[columns] = [(lost_mw[task] or 1.0) * worth[s : s + length].sum() for s in starts]
+    for task, length in enumerate(setting.rules.duration):
+        by_start = np.array([worth[s : s + length].sum() for s in range(len(worth))])
+        weights, variables = zip(*schedule.weighted(task, by_start), strict=True)
+        missed[stages.first.columns.of_all(variables)] = (lost_mw[task] or 1.0) * np.array(weights)
     least = first.cost @ cheapest
     program.add_rows(sparse.csr_array(first.cost[None]), -np.inf, least + 1e-9 * abs(least) + 1e-6)
     program.set_cost(np.arange(len(missed)), missed)

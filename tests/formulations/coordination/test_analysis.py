@@ -48,3 +48,12 @@ def test_the_three_gains(seed, formulation):
         value = listed(name, valid).objective
         assert others[name]["objective"] == pytest.approx(value, abs=tolerance)
         assert result.metrics[metric] == pytest.approx(sign * (value - best), abs=tolerance)
+
+
+def test_maintenance_first_takes_the_cheapest_hours_of_equally_dear_starts():
+    data, _ = random_case(0)
+    data["market"] = {"price_per_mwh": [90, 10, 70, 80]}  # over 3, 3, 0.5 and 2 hours
+    data |= {"scenarios": [], "resources": [], "fixed_outages": []}
+    data["tasks"] = [{"name": "T", "unit": data["units"][0]["name"], "duration": 1, "cost": 5}]
+    result = overhaul.solve(data, "coordination", options={"analysis": True})
+    assert result.details["other_plans"]["maintenance_first"]["starts"] == {"T": 2}

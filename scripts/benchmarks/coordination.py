@@ -151,7 +151,7 @@ SECTIONS = [
         "switches",
         "What each acceleration of Benders is worth",
         1,
-        13,
+        10,
         lambda bench: bench.run_suite("coordination", lambda run: "scenarios" in run.options),
         _write_switches,
     ),

@@ -13,14 +13,14 @@ blocks:
     grace_seconds: 45
     memory_limit_mb: 12000
   - options: {scenarios: 16}
-    time_limit: 60
+    time_limit: 45
     threads: 1
     formulations:
       - {name: coordination/benders, label: the default switches}
       - {name: coordination/benders, label: cuts=single, options: {cuts: single}}
       - {name: coordination/benders, label: root_phase=false, options: {root_phase: false}}
       - {name: coordination/benders, label: stabilise=false, options: {stabilise: false}}
-      - {name: coordination/benders, label: pareto=true, options: {pareto: true}}
+      - {name: coordination/benders, label: pareto=false, options: {pareto: false}}
       - name: coordination/benders
         label: valid_inequalities=false
         options: {valid_inequalities: false}
@@ -36,6 +36,7 @@ blocks:
           cuts: single
           root_phase: false
           stabilise: false
+          pareto: false
           valid_inequalities: false
           tree: false
           lockstep: false

@@ -29,7 +29,7 @@ class BendersOptions(PlanningOptions):
     """Cut the master's LP relaxation before any integer solve."""
     stabilise: bool = True
     """Cut between the master's point and the best so far (in-out separation)."""
-    pareto: bool = False
+    pareto: bool = True
     """Of the cuts that are tight at a point, take the one that is highest at a core point."""
     valid_inequalities: bool = True
     """Add the maintenance limits to the master again, rounded to whole tasks."""

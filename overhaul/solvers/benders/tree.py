@@ -16,12 +16,12 @@ from overhaul.solvers.benders.workers import Workers
 from overhaul.solvers.control import relative_gap
 from overhaul.solvers.program import Floats
 
-NODE_ROUNDS = 6  # at fractional points of one node, at most
+NODE_ROUNDS = 4  # at fractional points of one node, at most
 FIRST_PULL = 0.9  # a node's first cut is made close to its parent's cheapest point
 NODE_PULL = 0.7
 ROUNDING_EVERY = 15  # rounds
 PROXIMITY = 0.01  # of the open gap: what rounding pays to move a link away from its point
-LAG = 0.25  # a node is split once cuts could give it less than this share of what would close it
+LAG = 0.6  # a node is split once cuts could give it less than this share of what would close it
 DIVE_DEPTH = 5
 
 

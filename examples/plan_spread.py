@@ -12,22 +12,24 @@ from statistics import median
 import overhaul
 from overhaul.models.maintenance import OutagePlan
 
-DRAWS = 1_000_000
+STEPS = 1500  # between two plans
+TRIES = 10  # plans drawn for each one asked for, since some cannot be operated
 
 
-def random_plans(instance: overhaul.Instance, seed: int) -> Iterator[overhaul.Result]:
-    """Uniform over the valid plans: draw each start from its window, and reject the rest."""
+def random_starts(instance: overhaul.Instance, starts: dict, seed: int) -> Iterator[dict]:
+    """A random walk over the valid plans, from a valid one. Independent draws are seldom valid."""
     rng, horizon, windows = Random(seed), instance.need_horizon(), {}
     for task in instance.tasks:
         latest = horizon.period_of(task.latest_start or horizon.periods, last=True)
         fits = horizon.periods - task.duration + 1
         windows[task.name] = horizon.period_of(task.earliest_start or 1), min(latest, fits)
-    for _ in range(DRAWS):
-        starts = {name: rng.randint(*window) for name, window in windows.items()}
-        if not OutagePlan(instance, starts).judge(shortage_priced=True).violations:
-            result = overhaul.evaluate(instance, "coordination", {"starts": starts})
-            if result.has_plan:
-                yield result
+    while True:
+        for _ in range(STEPS):
+            names = rng.choices(list(windows), k=rng.randint(1, 2))
+            moved = starts | {name: rng.randint(*windows[name]) for name in names}
+            if not OutagePlan(instance, moved).judge(shortage_priced=True).violations:
+                starts = moved
+        yield starts
 
 
 def main() -> None:
@@ -44,7 +46,9 @@ def main() -> None:
         best = overhaul.solve(instance, "coordination", gap=1e-6)
     if not best.has_plan:
         raise SystemExit(f"no valid plan: {best.status}")
-    profits = [result.objective for result in islice(random_plans(instance, args.seed), args.plans)]
+    drawn = islice(random_starts(instance, best.decisions["starts"], args.seed), TRIES * args.plans)
+    results = (overhaul.evaluate(instance, "coordination", {"starts": one}) for one in drawn)
+    profits = list(islice((result.objective for result in results if result.has_plan), args.plans))
     if not profits:
         raise SystemExit("no random plan was valid")
     rows = {

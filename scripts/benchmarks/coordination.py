@@ -70,7 +70,8 @@ def _write_switches(bench: Bench) -> list[str]:
     method = (
         f"`{LARGE}` with 16 scenarios, one run a row. Each row changes one "
         "[switch](coordination.md#benders-decomposition), and the last has no acceleration. The "
-        "best is the first to reach the gap, or else the one with the least gap at the limit."
+        "best is the first to reach the gap, or else the one with the least gap at the limit. "
+        "Which good plan a run happens to meet moves its gap, so compare the bounds too."
     )
     return [method, targets_table(target), runs_table(table, columns=columns)]
 

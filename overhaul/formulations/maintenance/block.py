@@ -31,6 +31,11 @@ def total(by_period: Iterable[Terms]) -> Expression:
     return linear(term for terms in by_period for term in terms)
 
 
+def may_exceed(terms: Terms, capacity: float) -> bool:
+    """Whether a sum over binary variables can pass a capacity at all."""
+    return sum(max(weight, 0.0) for weight, _ in terms) > capacity + SLACK
+
+
 def add_rows(model: PyomoModel, name: str, rows: Mapping[Any, Expression]) -> None:
     model.add_component(name, pyo.Constraint(list(rows), rule=dict(rows)))
 
@@ -66,19 +71,19 @@ class Schedule(ABC):
 
     def over_time(self, uses: Mapping[int, Floats]) -> list[Terms]:
         """For each period, the terms of the tasks' use, given by task and phase."""
-        terms: list[Terms] = [[] for _ in range(self.rules.periods)]
+        return self.in_periods(uses, np.arange(self.rules.periods))
+
+    def in_periods(self, uses: Mapping[int, Floats], periods: Ints) -> list[Terms]:
+        """`over_time`, for these periods alone."""
+        terms: list[Terms] = [[] for _ in periods]
         for task, use in uses.items():
-            starts, variables = np.array(self.starts[task], dtype=int), self.variables[task]
-            weights = np.zeros((self.rules.periods, len(starts)))
-            for phase, amount in enumerate(use):
-                weights[starts + phase, np.arange(len(starts))] = amount
-            weights = self._coefficients(weights)
-            periods, columns = np.nonzero(weights)
-            entries = zip(
-                periods.tolist(), columns, weights[periods, columns].tolist(), strict=True
-            )
-            for period, column, weight in entries:
-                terms[period].append((weight, variables[column]))
+            phases = periods[:, None] - np.array(self.starts[task], dtype=int)
+            # Before its start and after its end, a task reads the zero at either side of its use.
+            weights = self._coefficients(np.pad(use, 1).take(phases + 1, mode="clip"))
+            rows, columns = np.nonzero(weights)
+            entries = zip(rows.tolist(), columns, weights[rows, columns].tolist(), strict=True)
+            for row, column, weight in entries:
+                terms[row].append((weight, self.variables[task][column]))
         return terms
 
     def under_way(self, amounts: Mapping[int, float]) -> list[Terms]:
@@ -196,7 +201,7 @@ def period_limits(schedule: Schedule) -> list[Terms]:
         taken.add((limit.rule, name))
         for period, terms in enumerate(schedule.over_time(limit.uses)):
             key, capacity = (limit.rule, name, period + 1), float(limit.capacity[period])
-            if sum(max(weight, 0.0) for weight, _ in terms) <= capacity + SLACK:
+            if not may_exceed(terms, capacity):
                 continue
             if limit.penalty is not None:
                 terms.append((-1.0, model.excess[key]))

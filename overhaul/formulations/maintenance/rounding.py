@@ -1,7 +1,7 @@
 """Valid inequalities: the hard limits again, rounded to whole tasks.
 
 Fourteen workers suffice for three and a half tasks of four in a relaxation, but for three in a
-plan. The rows are the mixed-integer roundings of Nemhauser and Wolsey (1990).
+plan. The rows are mixed-integer roundings.
 """
 
 import math
@@ -9,7 +9,7 @@ from collections import Counter
 
 import numpy as np
 
-from overhaul.formulations.maintenance.block import Schedule, add_rows, linear
+from overhaul.formulations.maintenance.block import Schedule, add_rows, linear, may_exceed
 from overhaul.formulations.maintenance.rules import SLACK, Floats
 
 DIVISORS = 4  # a limit is divided by this many of its commonest amounts
@@ -29,10 +29,10 @@ def rounded_limits(schedule: Schedule) -> None:
                 if not LEAST_REST < (rest := multiple - whole) < 1 - LEAST_REST:
                     continue
                 uses = {task: _rounded(use / divisor, rest) for task, use in limit.uses.items()}
-                for period, terms in enumerate(schedule.over_time(uses)):
-                    binds = sum(max(weight, 0.0) for weight, _ in terms) > whole + SLACK
-                    if binds and limit.capacity[period] == capacity:
-                        rows[number, divisor, period + 1] = linear(terms) <= whole
+                periods = np.flatnonzero(limit.capacity == capacity)
+                for period, terms in zip(periods, schedule.in_periods(uses, periods), strict=True):
+                    if may_exceed(terms, whole):
+                        rows[number, divisor, int(period) + 1] = linear(terms) <= whole
     add_rows(schedule.model, "rounded_limit", rows)
 
 

@@ -78,7 +78,7 @@ class Master:
             rows = np.unique(
                 np.column_stack((cuts.constant, cuts.slope))[~feasible].round(9), axis=0
             )
-            self._add_rows(self._on_links(rows[:, 1:]), -np.inf, -rows[:, 0])
+            self._add_rows(sparse.csr_array(self._on_links(rows[:, 1:])), -np.inf, -rows[:, 0])
             self.cut_count += len(rows)
             return
         probability = self.problem.probability
@@ -110,9 +110,8 @@ class Master:
 
     def _activate(self, cuts: Indices) -> None:
         rounds, groups = np.divmod(cuts, self.groups)
-        pool, rows = self.pool[rounds, groups], np.zeros((len(cuts), self.width + self.groups))
-        rows[:, self.problem.links] = -pool[:, 1:]
-        rows[np.arange(len(cuts)), self.width + groups] = 1.0
+        pool = self.pool[rounds, groups]
+        rows = np.hstack((self._on_links(-pool[:, 1:]), groups[:, None] == np.arange(self.groups)))
         new = np.column_stack((cuts, self.rows + np.arange(len(cuts)), np.zeros_like(cuts)))
         self.active = np.vstack((self.active, new))
         self._add_rows(sparse.csr_array(rows), pool[:, 0], np.inf)
@@ -189,12 +188,11 @@ class Master:
             offset += tail * middle
         self.program.set_offset(problem.first.offset + offset)
 
-    def _on_links(self, slopes: Floats) -> sparse.csr_array:
-        rows, links = np.nonzero(slopes)
-        shape = (len(slopes), self.program.size.variables)
-        return sparse.csr_array(
-            (slopes[rows, links], (rows, self.problem.links[links])), shape=shape
-        )
+    def _on_links(self, slopes: Floats) -> Floats:
+        """Slopes by link, as rows over the first stage's columns."""
+        rows = np.zeros((len(slopes), self.width))
+        rows[:, self.problem.links] = slopes
+        return rows
 
     def _add_columns(self, cost: Floats, lower: float) -> None:
         self.program.add_columns(cost, sparse.csc_array((self.rows, len(cost))), lower, np.inf)

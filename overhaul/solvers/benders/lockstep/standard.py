@@ -10,8 +10,6 @@ from overhaul.solvers.benders.lockstep.cholesky import row_order
 from overhaul.solvers.benders.problem import Indices, Recourse
 from overhaul.solvers.program import Floats, Sparse
 
-Mask = NDArray[np.bool_]
-
 SCALING_PASSES = 4
 
 
@@ -98,7 +96,9 @@ class StandardForm:
         most[recourse.shifted_rows] += recourse.shifts.max(axis=0)
         return least, most
 
-    def _pin(self, columns: Sparse, room: Floats, least: Floats, most: Floats) -> Mask | None:
+    def _pin(
+        self, columns: Sparse, room: Floats, least: Floats, most: Floats
+    ) -> NDArray[np.bool_] | None:
         """Find the rows whose duals are known, and return the columns that go with them.
 
         Such a row is always balanced, at one price, by unlimited columns that are in no other: a

@@ -27,7 +27,8 @@ def benders(scenarios: int, workers: int) -> dict[str, float]:
     instance, options = overhaul.load("coordination-small"), BendersOptions(scenarios=scenarios)
     control, rounds = Control(gap=0.0, threads=workers, seed=1), []
     began = time.perf_counter()
-    problem = Stages(Setting(instance, options)).problem
+    setting = Setting(instance, options)
+    problem = Stages(setting, valid_inequalities=options.valid_inequalities).problem
     switches = switches_for(options, problem.recourse)
     with local_workers(problem.recourse, workers, lockstep=switches.lockstep) as solve_all:
 
